@@ -1,0 +1,1 @@
+"""Closure under the commutator, structure, choice of order, and exp(ad)."""

@@ -1,0 +1,1 @@
+"""Planning a solver, printing its expressions, and rendering its module."""

@@ -1,0 +1,1 @@
+"""The Wei-Norman equations, their integration, generating function and moments."""

@@ -1,0 +1,1 @@
+"""Numerical routines in plain NumPy and SciPy, whose text goes into generated solvers."""

@@ -1,0 +1,1 @@
+"""Models: from operators, reaction text, SBML and the built-in gallery."""

@@ -1,0 +1,1 @@
+"""What a user may write, turned into an exact normal form with a bracket."""

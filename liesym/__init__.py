@@ -8,6 +8,7 @@ from liesym.errors import (
     UnsupportedError,
     VerificationError,
 )
+from liesym.models.loading import example, load, reactions
 from liesym.models.model import Model
 from liesym.operators.named import jump, operator
 
@@ -19,6 +20,9 @@ __all__ = [
     "UnsupportedError",
     "VerificationError",
     "__version__",
+    "example",
     "jump",
+    "load",
     "operator",
+    "reactions",
 ]

@@ -1,0 +1,106 @@
+"""Models from text, from files and from the built-in gallery."""
+
+import os
+from pathlib import Path
+
+from liesym.errors import ModelError
+from liesym.models.decoding import decode
+from liesym.models.model import Model
+from liesym.models.network import NetworkModel
+from liesym.models.source import suggestion
+from liesym.models.text import read_text
+
+MAX_FILE_BYTES = 5_000_000
+
+_GALLERY = Path(__file__).parent / "gallery"
+
+
+def reactions(text: str) -> Model:
+    """The model that reaction text describes. After each semicolon stands the whole rate.
+
+    Values stay symbolic in the derivation, and become the solver's defaults.
+
+    >>> import liesym as ls
+    >>> model = ls.reactions('''
+    ...     infection: S -> I; lambda0*exp(r*t)*S
+    ...     I -> ; gamma*I
+    ...     lambda0 = 0.01; r = 0.2; gamma = 0.1
+    ...     S = 200
+    ... ''')
+    >>> model.species, model.parameters, model.initial
+    (('S', 'I'), {'lambda0': 0.01, 'r': 0.2, 'gamma': 0.1}, {'S': 200})
+    """
+    if not isinstance(text, str):
+        raise ModelError(
+            f"Reaction text must be a string, not {type(text).__name__}. For a file, use ls.load."
+        )
+    if _is_xml(text):
+        raise ModelError("This is XML, not reaction text. Give an SBML file to ls.load.")
+    return NetworkModel(read_text(text))
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model in a file of reaction text or SBML. The content decides which, not the name.
+
+    >>> import liesym as ls, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "decay.txt")
+    ...     _ = path.write_text("X -> ; k*X")
+    ...     ls.load(path).species
+    ('X',)
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"Expected the path of a model file, not {type(path).__name__}.")
+    origin = os.fspath(path)
+    text = decode(_read_bytes(origin), origin)
+    if _is_xml(text):
+        from liesym.models.sbml import read_sbml
+
+        return NetworkModel(read_sbml(text, origin))
+    return NetworkModel(read_text(text, origin))
+
+
+def example(name: str) -> Model:
+    """A built-in model. ``liesym examples`` lists them.
+
+    >>> import liesym as ls
+    >>> ls.example("epidemic").species
+    ('S', 'I')
+    """
+    return reactions(example_text(name))
+
+
+def example_names() -> list[str]:
+    """The names in the gallery."""
+    return sorted(path.stem for path in _GALLERY.glob("*.txt"))
+
+
+def example_text(name: str) -> str:
+    """The reaction text of a built-in model. Its first line is a comment that describes it."""
+    names = example_names()
+    if name not in names:
+        raise ModelError(
+            f"There is no example {name!r}.{suggestion(str(name), names)} "
+            f"The examples are {', '.join(names)}."
+        )
+    return (_GALLERY / f"{name}.txt").read_text(encoding="utf-8")
+
+
+def _is_xml(text: str) -> bool:
+    return text.lstrip("\ufeff \t\r\n").startswith(("<?xml", "<sbml", "<!"))
+
+
+def _read_bytes(path: str) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        if ";" in path:
+            raise ModelError("ls.load takes a path. Give reaction text to ls.reactions.") from None
+        reason = getattr(error, "strerror", None) or error
+        raise ModelError(
+            f"Cannot read {path}: {reason}. Give the path of a file of reaction text or SBML."
+        ) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise ModelError(f"{path} passes the limit of {MAX_FILE_BYTES:,} bytes for a model file.")
+    return data

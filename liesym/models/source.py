@@ -1,0 +1,58 @@
+"""Places in a model's source, and the errors that point at them."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from liesym.errors import ModelError
+
+_EXCERPT_WIDTH = 80
+
+
+class LocatedError(ModelError):
+    """A refusal whose message already says where the fault is."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A heading such as "line 3", with the text of that line if there is one to show."""
+
+    heading: str
+    line: str = ""
+    column: int = 0
+
+    def error(self, message: str) -> LocatedError:
+        if not self.line:
+            return LocatedError(f"{self.heading}: {message}")
+        start = max(0, self.column - _EXCERPT_WIDTH + 20)
+        excerpt = self.line[start : start + _EXCERPT_WIDTH]
+        shown = "".join(char if char.isprintable() else " " for char in excerpt).rstrip()
+        pointer = " " * (self.column - start) + "^"
+        return LocatedError(f"{self.heading}: {message}\n    {shown}\n    {pointer}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Attach this place to any refusal inside the block that has none."""
+        try:
+            yield
+        except LocatedError:
+            raise
+        except ModelError as error:
+            raise self.error(str(error)) from None
+
+
+def near_miss(name: str, candidates: Iterable[str]) -> str | None:
+    """The candidate that was most likely meant by ``name``, if any is close."""
+    others = sorted(set(candidates) - {name})
+    for other in others:
+        if other.casefold() == name.casefold():
+            return other
+    matches = difflib.get_close_matches(name, others, n=1, cutoff=0.75)
+    return matches[0] if matches else None
+
+
+def suggestion(name: str, candidates: Iterable[str]) -> str:
+    """A sentence that offers the near miss of ``name``, or nothing."""
+    meant = near_miss(name, candidates)
+    return f" Did you mean {meant}?" if meant else ""

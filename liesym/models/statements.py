@@ -1,0 +1,236 @@
+"""The syntax of the statements in reaction text."""
+
+from dataclasses import dataclass, field
+
+from liesym.models.formulas import Formula, FormulaParser
+from liesym.models.source import Place
+from liesym.models.tokens import Token
+
+_DECLARATIONS = ("species", "const", "var", "formula", "substanceOnly")
+_UNSUPPORTED = {
+    "at": "Events are not supported. For a rate that switches, use piecewise(...).",
+    "event": "Events are not supported. For a rate that switches, use piecewise(...).",
+    "compartment": "Compartments are not supported in reaction text. Write the rates in "
+    "counts, or load the model as SBML.",
+    "function": "Function definitions are not supported in reaction text. Name a rate with "
+    "k := ..., or load the model as SBML.",
+    "unit": "Units are not supported. Remove this statement.",
+    "import": "Imports are not supported. Put the reactions in one file.",
+    "delete": "Deletions are not supported. Remove what they delete.",
+    "constraint": "Constraints are not supported. Remove this statement.",
+}
+_UNSUPPORTED_INFIX = {
+    "in": _UNSUPPORTED["compartment"],
+    "has": _UNSUPPORTED["unit"],
+    "is": "Synonyms ('is') are not supported. Use one name throughout.",
+}
+_FORMS = "Write a reaction as 'A -> B; rate', a value as 'k = 0.1', or a comment after #."
+
+
+@dataclass(frozen=True)
+class Participant:
+    """A species on one side of an arrow."""
+
+    name: Token
+    count: int = 1
+    burst_mean: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Transition:
+    """``label: reactants -> products; rate``."""
+
+    place: Place
+    label: str
+    reactants: tuple[Participant, ...]
+    products: tuple[Participant, ...]
+    rate: Formula
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """``name = formula``, or a rule ``name := formula`` that holds at all times."""
+
+    name: Token
+    formula: Formula
+    is_rule: bool
+
+
+@dataclass
+class Statements:
+    """All that a text says, in order."""
+
+    transitions: list[Transition] = field(default_factory=list)
+    assignments: list[Assignment] = field(default_factory=list)
+    species: list[Token] = field(default_factory=list)
+    fixed: set[str] = field(default_factory=set)
+
+
+def parse(tokens: list[Token]) -> Statements:
+    """Read every statement, or refuse at the first one that cannot be read."""
+    return _StatementParser(tokens).read()
+
+
+class _StatementParser(FormulaParser):
+    def __init__(self, tokens: list[Token]) -> None:
+        super().__init__(tokens)
+        self._found = Statements()
+        self._header: Token | None = None
+        self._ended = False
+
+    def read(self) -> Statements:
+        while not self.finished:
+            if not self._at_end():
+                self._statement()
+            if not self._at_end():
+                raise self.unexpected("the end of the statement")
+            self.take()
+        if self._header and not self._ended:
+            raise self._header.place.error("This model has no 'end'. Add it as the last line.")
+        return self._found
+
+    def _at_end(self, ahead: int = 0) -> bool:
+        return self.peek(ahead).kind == "end" or self.peek(ahead).text == ";"
+
+    def _statement(self) -> None:
+        first, second = self.peek(), self.peek(1)
+        # Keywords are ordinary names wherever a reaction or an assignment could be meant.
+        keyword = first.text if second.kind == "name" or second.text in ("$", "*", "(") else ""
+        if self._ended:
+            raise first.place.error("A file holds one model. Move this above its 'end'.")
+        if keyword in _UNSUPPORTED:
+            raise first.place.error(_UNSUPPORTED[keyword])
+        if keyword in ("model", "module"):
+            self._model_header()
+        elif keyword in _DECLARATIONS:
+            self._declaration()
+        elif first.text == "end" and self._header and self._at_end(1):
+            self._ended = bool(self.take())
+        elif self._at_assignment():
+            self._assignment(self._name())
+        else:
+            self._transition()
+
+    def _model_header(self) -> None:
+        keyword = self.take()
+        if self._header or self._found != Statements():
+            raise keyword.place.error("Submodels are not supported. Write one model a file.")
+        self._header = keyword
+        self.accept("*")
+        self._name()
+        if self.accept("(") and not self.accept(")"):
+            raise self.peek().place.error("A model's arguments are not supported. Remove them.")
+
+    def _declaration(self) -> None:
+        words = set()
+        while self.peek().text in _DECLARATIONS and not self._at_end(1):
+            words.add(self.take().text)
+        if self.peek().text in _UNSUPPORTED and self.peek(1).kind == "name":
+            raise self.peek().place.error(_UNSUPPORTED[self.peek().text])
+        while True:
+            name = self._name()
+            if "species" in words:
+                self._found.species.append(name)
+            if "const" in words:
+                self._found.fixed.add(name.text)
+            if self.peek().text in ("=", ":="):
+                self._assignment(name)
+            if self.peek(1).kind == "number" or not self.accept(","):
+                return
+
+    def _name(self) -> Token:
+        boundary = self.accept("$")
+        token = self.take()
+        if token.kind != "name":
+            raise token.place.error(f"Expected a name, but found {token}. {_FORMS}")
+        if self.peek().text in _UNSUPPORTED_INFIX:
+            raise self.peek().place.error(_UNSUPPORTED_INFIX[self.peek().text])
+        if boundary:
+            self._found.fixed.add(token.text)
+        return token
+
+    def _at_assignment(self) -> bool:
+        start = 2 if self.peek().text == "$" else 1
+        after_call = self.peek(start).text == "(" and self.peek(start + 2).text == ")"
+        return self.peek(start + 3 * after_call).text in ("=", ":=")
+
+    def _assignment(self, name: Token) -> None:
+        of_time = self.accept("(")
+        if of_time:
+            argument = self.take()
+            if argument.text not in ("t", "time"):
+                raise argument.place.error(
+                    f"Write {name.text} = ... for a value or an initial count, "
+                    f"and {name.text} := ... for a formula in t."
+                )
+            self.take()
+        is_rule = self.take().text == ":="
+        formula = self.formula()
+        # b(t) = 2 is a default that can be replaced; b(t) = 2*t can only be a rule.
+        is_rule = is_rule or bool(of_time and formula.kind != "number")
+        self._found.assignments.append(Assignment(name, formula, is_rule))
+
+    def _transition(self) -> None:
+        place, label = self.peek().place, ""
+        if self.peek(1).text == ":":
+            label = self._name().text
+            self.take()
+        if self.peek().text == "at" and self.peek(1).text not in ("->", "+"):
+            raise self.peek().place.error(_UNSUPPORTED["at"])
+        reactants = self._side()
+        self._arrow()
+        products = self._side()
+        if not self._at_end():
+            raise self.peek().place.error(
+                f"Expected '+' or ';', but found {self.peek()}. "
+                "Write one arrow a reaction, then ';' and the rate: A + B -> C; k*A*B."
+            )
+        if not self.accept(";") or self._at_end() or self._at_assignment():
+            raise self.peek().place.error(
+                "This reaction has no rate. Write the whole rate after a ';', as in X -> ; k*X."
+            )
+        self._found.transitions.append(
+            Transition(place, label, reactants, products, self.formula())
+        )
+
+    def _arrow(self) -> None:
+        token = self.take()
+        if token.text == "<->":
+            raise token.place.error(
+                "A reversible reaction needs a rate for each direction. "
+                "Write two reactions: A -> B; kf*A and B -> A; kr*B."
+            )
+        if token.text != "->":
+            raise token.place.error(f"Expected '->' or '=', but found {token}. {_FORMS}")
+
+    def _side(self) -> tuple[Participant, ...]:
+        if self._at_end() or self.peek().text in ("->", "<->") or self.accept("∅"):
+            return ()
+        if self.peek().text == "0" and self.peek(1).kind != "name":
+            self.take()
+            return ()
+        participants = [self._participant()]
+        while self.accept("+"):
+            participants.append(self._participant())
+        return tuple(participants)
+
+    def _participant(self) -> Participant:
+        if self.peek().text == "geometric" and self.peek(1).text == "(":
+            keyword = self.take()
+            mean, *others = self.bracketed(self.take())
+            if others:
+                raise keyword.place.error("geometric takes one argument, the mean burst size.")
+            self.accept("*")
+            return Participant(self._name(), burst_mean=mean)
+        count = 1
+        if self.peek().kind == "number":
+            number = self.take()
+            whole, _, decimals = number.text.partition(".")
+            if not whole.isdigit() or decimals.strip("0") or not int(whole):
+                raise number.place.error(
+                    f"A stoichiometry is a positive whole number, not {number.text}. "
+                    "Write it in plain digits with a space after it, as in 2 X."
+                )
+            count = int(whole)
+            self.accept("*")
+        return Participant(self._name(), count)

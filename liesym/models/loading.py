@@ -54,9 +54,13 @@ def load(path: str | os.PathLike[str]) -> Model:
     origin = os.fspath(path)
     text = decode(_read_bytes(origin), origin)
     if _is_xml(text):
+        from liesym.models.sbml_document import open_document
+
+        document = open_document(text, origin)
+        # Imported only now that libSBML is known to be installed.
         from liesym.models.sbml import read_sbml
 
-        return NetworkModel(read_sbml(text, origin))
+        return NetworkModel(read_sbml(document, origin))
     return NetworkModel(read_text(text, origin))
 
 

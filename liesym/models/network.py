@@ -149,7 +149,7 @@ def _check(reaction: Reaction, counts: Counts) -> None:
     rate = reaction.rate
     if any(abs(step) > MAX_STOICHIOMETRY for _, step in reaction.change):
         raise ModelError(f"A stoichiometry may be at most {MAX_STOICHIOMETRY}. Rescale the model.")
-    if rate.as_independent(*counts, as_Add=False)[0].is_negative and not _has_sum(rate):
+    if rate.as_coeff_Mul()[0] < 0 and not _has_sign_inside(rate):
         raise ModelError(
             f"The rate {_typed(rate)} is negative. Leave out the minus sign: the arrow already "
             "says which counts fall."
@@ -165,14 +165,16 @@ def _check(reaction: Reaction, counts: Counts) -> None:
         raise ModelError(_below_zero(rate, counts, short))
 
 
-def _has_sum(rate: sp.Expr) -> bool:
+def _has_sign_inside(rate: sp.Expr) -> bool:
+    """Whether a factor, such as X - N or log(p), may be negative too."""
     return any(not (factor.is_Atom or factor.is_Pow) for factor in sp.Mul.make_args(rate))
 
 
 def _below_zero(rate: sp.Expr, counts: Counts, short: dict[sp.Symbol, int]) -> str:
     count, least = next(iter(short.items()))
+    when = "0" if least == 1 else f"below {least}"
     problem = (
-        f"The rate {_typed(rate)} is not zero when {count} is {'0' if least == 1 else f'below {least}'}, "
+        f"The rate {_typed(rate)} is not zero when {count} is {when}, "
         "so the reaction would take that count below zero."
     )
     others = [symbol.name for symbol in rate.free_symbols - set(counts)]

@@ -10,10 +10,6 @@ from liesym.errors import ModelError
 _EXCERPT_WIDTH = 80
 
 
-class LocatedError(ModelError):
-    """A refusal whose message already says where the fault is."""
-
-
 @dataclass(frozen=True)
 class Place:
     """A heading such as "line 3", with the text of that line if there is one to show."""
@@ -22,23 +18,27 @@ class Place:
     line: str = ""
     column: int = 0
 
-    def error(self, message: str) -> LocatedError:
+    def error(self, message: str) -> ModelError:
+        error = ModelError(f"{self.heading}: {message}{self._excerpt()}")
+        vars(error)["place"] = self
+        return error
+
+    def _excerpt(self) -> str:
         if not self.line:
-            return LocatedError(f"{self.heading}: {message}")
+            return ""
         start = max(0, self.column - _EXCERPT_WIDTH + 20)
         excerpt = self.line[start : start + _EXCERPT_WIDTH]
         shown = "".join(char if char.isprintable() else " " for char in excerpt).rstrip()
-        pointer = " " * (self.column - start) + "^"
-        return LocatedError(f"{self.heading}: {message}\n    {shown}\n    {pointer}")
+        return f"\n    {shown}\n    {' ' * (self.column - start)}^"
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
         """Attach this place to any refusal inside the block that has none."""
         try:
             yield
-        except LocatedError:
-            raise
         except ModelError as error:
+            if hasattr(error, "place"):
+                raise
             raise self.error(str(error)) from None
 
 

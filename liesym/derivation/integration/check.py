@@ -1,0 +1,45 @@
+"""A numerical test that an expression vanishes identically."""
+
+import random
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from liesym.derivation.integration.primitive import Primitive
+from liesym.derivation.integration.terms import in_order
+
+_DIGITS = 50
+_TOLERANCE = sp.Float("1e-25")
+_POINTS = 2
+
+
+def agree(left: sp.Expr, right: sp.Expr) -> bool:
+    """Whether two expressions take equal values at fixed pseudo-random points.
+
+    Integrals and undefined functions count as independent variables, so agreement
+    holds whatever they stand for.
+    """
+    if left == right:
+        return True
+    unknowns = in_order(
+        sp.Tuple(left, right).atoms(sp.Symbol, Primitive, AppliedUndef, sp.Derivative, sp.Subs)
+    )
+    generator = random.Random(0)
+    for _ in range(_POINTS):
+        point = {unknown: _sample(unknown, generator) for unknown in unknowns}
+        try:
+            a, b = (side.xreplace(point).evalf(_DIGITS) for side in (left, right))
+            if not abs(a - b) <= _TOLERANCE * (abs(a) + abs(b)):
+                return False
+        except (TypeError, ValueError, ArithmeticError):
+            # A value that is not a finite number confirms nothing.
+            return False
+    return True
+
+
+def _sample(unknown: sp.Expr, generator: random.Random) -> sp.Expr:
+    if unknown.is_Symbol and unknown.is_integer:
+        size = sp.Integer(generator.randrange(2, 6))
+    else:
+        size = sp.Float(generator.uniform(0.3, 1.3), _DIGITS)
+    return -size if unknown.is_Symbol and unknown.is_nonpositive else size

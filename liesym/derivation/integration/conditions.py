@@ -1,0 +1,50 @@
+"""The assumptions under which a closed form holds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from liesym.derivation.integration.terms import in_order, reduced
+
+
+@dataclass(frozen=True)
+class Integrated:
+    """A definite integral, and the relations among real parameters and limits that it assumes."""
+
+    value: sp.Expr
+    conditions: tuple[sp.Basic, ...] = ()
+
+
+def as_real(expression: sp.Expr) -> sp.Expr:
+    """The expression in real symbols, for asking about its sign."""
+    unknown = [symbol for symbol in expression.free_symbols if symbol.is_real is None]
+    return expression.xreplace({symbol: sp.Dummy(symbol.name, real=True) for symbol in unknown})
+
+
+def positive(expression: sp.Expr) -> sp.Basic:
+    """The condition that an expression is positive, decided where that is evident."""
+    known = as_real(expression).is_positive
+    return sp.Gt(expression, 0, evaluate=False) if known is None else sp.sympify(known)
+
+
+def generic_conditions(value: sp.Basic, given: sp.Basic, *times: sp.Symbol) -> list[sp.Basic]:
+    """Ne(x, 0) for each constant that divides in ``value`` but did not in ``given``."""
+    new = _divisors(value, times) - _divisors(given, times)
+    return [sp.Ne(x, 0, evaluate=False) for x in in_order(new) if as_real(x).is_zero is None]
+
+
+def _divisors(expression: sp.Basic, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:
+    found = set()
+    for power in expression.atoms(sp.Pow):
+        if power.exp.could_extract_minus_sign() and not power.base.has(*times):
+            for factor in sp.Mul.make_args(reduced(power.base)):
+                base, exponent = factor.as_base_exp()
+                if base.free_symbols and not exponent.is_negative:
+                    found.add(-base if base.could_extract_minus_sign() else base)
+    return found
+
+
+def distinct(conditions: Iterable[sp.Basic]) -> tuple[sp.Basic, ...]:
+    """The conditions that say something, once each, in a fixed order."""
+    return tuple(in_order(set(conditions) - {sp.true}))

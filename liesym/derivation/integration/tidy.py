@@ -1,0 +1,85 @@
+"""Putting a result in a form that reads well and neither overflows nor cancels needlessly."""
+
+import sympy as sp
+
+from liesym.derivation.integration.terms import (
+    Terms,
+    TooLarge,
+    content,
+    in_order,
+    linear_terms,
+    reduced,
+    split_exponential,
+    summands,
+)
+
+
+def tidy(expression: sp.Expr, *times: sp.Symbol) -> sp.Expr:
+    """Collect like terms, with one exponential in each, and take out their common factor.
+
+    >>> t, t0, mu = sp.symbols("t t0 mu")
+    >>> tidy(sp.exp(-mu * t) * (sp.exp(mu * t) / mu - sp.exp(mu * t0) / mu), t, t0)
+    (1 - exp(-mu*(t - t0)))/mu
+    """
+    try:
+        parts = [merged(part, *times) for part in summands(expression, *times)]
+        terms = linear_terms(sp.Add(*parts), *times)
+    except TooLarge:
+        return expression
+    common, inner = content({shape: reduced(constant) for shape, constant in terms.items()})
+    if common.could_extract_minus_sign() and len(inner) > 1:
+        common, inner = -common, {shape: -constant for shape, constant in inner.items()}
+    return common * _grouped(_with_exponentials_moved(inner, times))
+
+
+def _with_exponentials_moved(terms: Terms, times: tuple[sp.Symbol, ...]) -> Terms:
+    """Move constant exponentials into the shapes, beside those that they may balance."""
+    moved: Terms = {}
+    for shape, constant in terms.items():
+        rest, exponent = split_exponential(constant, *times)
+        shape = merged(shape * sp.exp(exponent), *times) if exponent != 0 else shape
+        moved[shape] = moved.get(shape, sp.S.Zero) + rest
+    return moved
+
+
+def merged(term: sp.Expr, *times: sp.Symbol) -> sp.Expr:
+    """A product with its exponentials made one, and exp(c log x) written as a power."""
+    rest, exponent = split_exponential(term, *times)
+    try:
+        terms = linear_terms(exponent, *times)
+    except TooLarge:
+        return term
+    for shape, constant in list(terms.items()):
+        logs = [f for f in sp.Mul.make_args(constant * shape) if isinstance(f, sp.log)]
+        if len(logs) == 1 and (shape.has(logs[0]) or not shape.has(sp.log)):
+            rest *= logs[0].args[0] ** (terms.pop(shape) * shape / logs[0])
+    return _joined_powers(rest, times) * sp.exp(_grouped(terms))
+
+
+def _grouped(terms: Terms) -> sp.Expr:
+    """A sum with terms of equal or opposite constants bracketed, as in mu (t - t0)."""
+    groups: dict[sp.Expr, sp.Expr] = {}
+    for shape, constant in terms.items():
+        number, rest = reduced(constant).as_coeff_Mul()
+        groups[rest] = groups.get(rest, sp.S.Zero) + number * shape
+    parts = []
+    for constant, group in groups.items():
+        number, bracket = group.as_content_primitive() if group.is_Add else (1, group)
+        if bracket.could_extract_minus_sign():
+            number, bracket = -number, -bracket
+        parts.append(sp.Mul(number, constant, bracket))
+    return sp.Add(*parts)
+
+
+def _joined_powers(term: sp.Expr, times: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """Write x^c y^-c as (x/y)^c. A real rate has positive bases under such powers."""
+    rest, bases = [], {}
+    for factor in in_order(sp.Mul.make_args(term)):
+        base, power = factor.as_base_exp()
+        if factor.is_Pow and not power.is_Rational and base.has(*times) and not base.has(sp.I):
+            if -power in bases:
+                base, power = 1 / base, -power
+            bases[power] = bases.get(power, sp.S.One) * base
+        else:
+            rest.append(factor)
+    return sp.Mul(*rest, *(base**power for power, base in bases.items()))

@@ -4,7 +4,8 @@ SymPy evaluates as it builds, so 9^9^9^9 must be refused before it is built. Bot
 every number with `number` and every compound with `apply`, under the names that MathML uses.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import pairwise
@@ -25,8 +26,8 @@ MAX_EXTREMUM_ARGUMENTS = 10
 
 _LARGEST = sp.Integer(10) ** MAX_DECIMAL_EXPONENT
 _TOO_LARGE = (
-    f"This number is too large or too long: the limits are 1e{MAX_DECIMAL_EXPONENT} for a value "
-    f"and {MAX_EXPONENT} for an exponent. Rescale the model."
+    f"This number is too large, too small or too long: the limits are 1e±{MAX_DECIMAL_EXPONENT} "
+    f"for a value and {MAX_EXPONENT} for an exponent. Rescale the model."
 )
 
 
@@ -47,6 +48,18 @@ def _measure(expression: sp.Basic) -> _Measure:
         1 + max((part.depth for part in parts), default=0),
         max((part.bits for part in parts), default=0),
     )
+
+
+@contextmanager
+def evaluating(what: str) -> Iterator[None]:
+    """Report SymPy's refusal to build an expression as a fault of the formula."""
+    try:
+        yield
+    except ModelError:
+        raise
+    except Exception as error:
+        # It refuses with many types: for a remainder by zero, or complex numbers compared.
+        raise ModelError(f"{what} has no real value here. Check its arguments.") from error
 
 
 def number(text: str) -> sp.Rational:
@@ -100,8 +113,10 @@ def _quotient(dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr:
 
 
 def _mod(dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr:
+    if divisor == 0 or (dividend.is_number and divisor.is_number):
+        return dividend - divisor * sp.floor(_checked(dividend / divisor))
     # Mod's own simplification expands its arguments, at a cost that has no bound.
-    return sp.Mod(dividend, divisor, evaluate=dividend.is_number and divisor.is_number)
+    return sp.Mod(dividend, divisor, evaluate=False)
 
 
 def _remainder(dividend: sp.Expr, divisor: sp.Expr) -> sp.Expr:
@@ -171,12 +186,20 @@ _OPERATIONS: dict[str, tuple[Callable[..., sp.Basic], int, int]] = {
     "min": (partial(_extremum, sp.Min), 1, MAX_SIZE),
     "max": (partial(_extremum, sp.Max), 1, MAX_SIZE),
 }
+_COSTLY = {
+    sp.Pow: "power",
+    sp.exp: "exp",
+    sp.factorial: "factorial",
+    sp.Mul: "times",
+    sp.Mod: "mod",
+}
 FUNCTION_NAMES = frozenset(_OPERATIONS) - {"reciprocal"} | {"piecewise"}
 
 
 def as_quantity(value: sp.Basic) -> sp.Expr:
     """A condition counts as 1 where it holds, and 0 elsewhere."""
-    return value if isinstance(value, sp.Expr) else sp.Piecewise((1, value), (0, True))
+    with evaluating("The condition"):
+        return value if isinstance(value, sp.Expr) else sp.Piecewise((1, value), (0, True))
 
 
 def _as_condition(value: sp.Basic) -> Boolean:
@@ -210,13 +233,8 @@ def apply(name: str, arguments: Sequence[sp.Basic]) -> sp.Basic:
         raise ModelError(_TOO_LARGE)
     if name != "piecewise":
         arguments = [*map(_as_condition if name in _LOGIC else as_quantity, arguments)]
-    try:
+    with evaluating(name):
         return _checked(function(*arguments))
-    except ModelError:
-        raise
-    except (ArithmeticError, TypeError, ValueError, NotImplementedError, RecursionError):
-        # SymPy refuses in many ways: a remainder by zero, a comparison of complex numbers.
-        raise ModelError(f"{name} has no real value here. Check its arguments.") from None
 
 
 def _checked(result: sp.Basic) -> sp.Basic:
@@ -232,7 +250,7 @@ def _checked(result: sp.Basic) -> sp.Basic:
             "This has no finite real value. Look for a division by zero, "
             "or a root or logarithm of a negative number."
         )
-    if is_number and abs(value) > _LARGEST:
+    if is_number and value != 0 and not 1 / _LARGEST**2 <= abs(value) <= _LARGEST:
         raise ModelError(_TOO_LARGE)
     return result
 
@@ -242,10 +260,8 @@ def substitute(expression: sp.Basic, values: dict[sp.Symbol, sp.Expr]) -> sp.Bas
     if not expression.args:
         return values.get(expression, expression)
     arguments = [substitute(argument, values) for argument in expression.args]
-    guarded = {sp.Pow: "power", sp.exp: "exp", sp.factorial: "factorial", sp.Mul: "times"}
-    if expression.func in guarded:
-        return apply(guarded[expression.func], arguments)
-    try:
-        return expression.func(*arguments)
-    except (ArithmeticError, TypeError, ValueError):
-        raise ModelError(f"{expression} has no real value here. Check its arguments.") from None
+    if expression.func in _COSTLY:
+        return apply(_COSTLY[expression.func], arguments)
+    with evaluating(expression.func.__name__):
+        result = expression.func(*arguments)
+        return _checked(result) if isinstance(result, sp.Expr) else result

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import substitute
+from liesym.models.arithmetic import evaluating, substitute
 from liesym.models.model import Model
 from liesym.models.propensity import Counts, falling, separate, vanishes_below
 from liesym.models.reaction import Reaction
@@ -108,7 +108,7 @@ def _generator(network: Network) -> sp.Expr:
     names: set[str] = set()
     terms = []
     for reaction, place in network.reactions:
-        with place.blamed():
+        with place.blamed(), evaluating("The rate"):
             _check(reaction, counts)
             parts = separate(reaction.rate, counts)
         for scalar, weight in parts if reaction.change or reaction.burst else ():

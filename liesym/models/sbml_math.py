@@ -113,7 +113,8 @@ def _number(node: Any) -> sp.Basic:
 
 def _operands(node: Any) -> list[Any]:
     """The children of a node. libSBML nests a long sum or product to the left; undo that."""
-    kind, later = node.getType(), []
+    kind = node.getType()
+    later: list[Any] = []
     while True:
         children = [node.getChild(i) for i in range(node.getNumChildren())]
         later = children[1:] + later

@@ -212,15 +212,19 @@ def _apply(name: str, arguments: list[sp.Basic]) -> sp.Basic:
             "condition, ..., otherwise). Write decimals with a point, not a comma."
         )
     elif name == "%":
-        both = sp.Tuple(*map(arithmetic.as_quantity, arguments))
-        signed = both.xreplace({symbol: sp.Dummy(positive=True) for symbol in both.free_symbols})
-        if not all(value.is_nonnegative for value in signed):
+        if not all(map(_is_never_negative, arguments)):
             raise ModelError(
                 "Tools disagree on a % b where a can be negative. Write mod(a, b) for a result "
                 "from 0 to b, or rem(a, b) for one with the sign of a."
             )
         name = "mod"
     return arithmetic.apply(name, arguments)
+
+
+def _is_never_negative(value: sp.Basic) -> bool:
+    positive = {symbol: sp.Dummy(positive=True) for symbol in value.free_symbols}
+    with arithmetic.evaluating("%"):
+        return bool(arithmetic.as_quantity(value).xreplace(positive).is_nonnegative)
 
 
 def _formulas(statements: Statements) -> list[Formula]:

@@ -1,6 +1,7 @@
 """Solve dp/dt = H(t) p as a product of exponentials, and generate standalone solvers."""
 
 from liesym._version import __version__
+from liesym.algebra.lie_algebra import LieAlgebra, close
 from liesym.errors import (
     LiesymError,
     ModelError,
@@ -11,18 +12,23 @@ from liesym.errors import (
 from liesym.models.loading import example, load, reactions
 from liesym.models.model import Model
 from liesym.operators.named import jump, operator
+from liesym.solution import Solution, solve
 
 __all__ = [
+    "LieAlgebra",
     "LiesymError",
     "Model",
     "ModelError",
     "NotClosedError",
+    "Solution",
     "UnsupportedError",
     "VerificationError",
     "__version__",
+    "close",
     "example",
     "jump",
     "load",
     "operator",
     "reactions",
+    "solve",
 ]

@@ -1,11 +1,14 @@
 """Operators that carry a name and a definition."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
+from liesym.operators.expressions import as_expression, exact
 
 
 class NamedOperator(sp.Symbol):
@@ -54,6 +57,16 @@ class Jump(NamedOperator):
     def change(self) -> dict[sp.Symbol, int]:
         return {count: int(step) for count, step in self.content[1]}
 
+    @property
+    def is_polynomial(self) -> bool:
+        return bool(self.weight.is_polynomial())
+
+    @property
+    def counts(self) -> list[sp.Symbol]:
+        """The symbols known to be counts. A weight that is no polynomial may hold parameters."""
+        in_weight = self.weight.free_symbols if self.is_polynomial else ()
+        return sorted({*self.change, *in_weight}, key=lambda symbol: symbol.name)
+
 
 class Defined(NamedOperator):
     """A name for a matrix, or for a polynomial in other operators."""
@@ -82,13 +95,67 @@ class Burst(NamedOperator):
     def mean(self) -> sp.Expr:
         return self.content[1]
 
+    @property
+    def counts(self) -> list[sp.Symbol]:
+        return [self.species]
+
 
 def jump(name: str, weight: Any, change: Mapping[sp.Symbol, int] | None = None) -> Jump:
-    """The operator that sends the state n to ``weight(n)`` times the state n + ``change``."""
-    steps = sorted((change or {}).items(), key=lambda item: item[0].name)
-    return Jump(name, sp.sympify(weight, strict=True), sp.Tuple(*steps))
+    """The operator that sends the state n to ``weight(n)`` times the state n + ``change``.
+
+    Every symbol in ``weight`` is a count, so rates and parameters go outside the operator. The
+    weight must vanish wherever the change would take a count below zero.
+
+    >>> S, I = sp.symbols("S I")
+    >>> tau = jump("tau", S, {S: -1, I: +1})
+    >>> tau.weight, tau.change
+    (S, {I: 1, S: -1})
+    """
+    weight = exact(as_expression(weight, f"The weight of the jump {name}"))
+    if weight.is_commutative is not True or not weight.is_polynomial() or weight.has(AppliedUndef):
+        raise ModelError(
+            f"The weight {weight} of the jump {name} is not a polynomial in counts. Multiply the "
+            "operator by any rate function; for other rates write reactions and use ls.direct."
+        )
+    operator = Jump(name, weight, sp.Tuple(*_steps(name, {} if change is None else change)))
+    check_stays_non_negative(operator)
+    return operator
+
+
+def _steps(name: str, change: Mapping[sp.Symbol, int]) -> list[tuple[sp.Symbol, int]]:
+    if not isinstance(change, Mapping):
+        raise ModelError(
+            f"The change of the jump {name} must be a mapping such as {{n: -1}}, not {change!r}."
+        )
+    for count, step in change.items():
+        if not isinstance(count, sp.Symbol) or not count.is_commutative:
+            raise ModelError(
+                f"The jump {name} changes {count!r}, which is not a count. Use a plain sp.Symbol."
+            )
+        if not isinstance(step, Integral) or isinstance(step, bool):
+            raise ModelError(f"The jump {name} changes {count} by {step!r}. Give an integer.")
+    steps = [(count, int(step)) for count, step in change.items() if step]
+    return sorted(steps, key=lambda step: step[0].name)
+
+
+def check_stays_non_negative(operator: Jump) -> None:
+    """Refuse a jump whose weight does not vanish where its change would leave the states."""
+    for count, step in operator.change.items():
+        for value in range(-step):
+            if operator.weight.xreplace({count: sp.Integer(value)}).expand() != 0:
+                factor = sp.ff(count, -step, evaluate=-step < 6)
+                raise ModelError(
+                    f"The jump {operator.name} would take {count} below zero: its weight "
+                    f"{operator.weight} is not 0 at {count} = {value}. "
+                    f"Give the weight the factor {factor}."
+                )
 
 
 def operator(name: str, definition: Any) -> Defined:
-    """A name for a SymPy matrix, or for a polynomial in other operators."""
-    return Defined(name, sp.sympify(definition, strict=True))
+    """A name for a SymPy matrix, or for a polynomial in other operators.
+
+    >>> n = sp.Symbol("n")
+    >>> operator("death", jump("L", n, {n: -1}) - jump("M", n)).definition
+    L - M
+    """
+    return Defined(name, as_expression(definition, f"The definition of {name}"))

@@ -1,0 +1,86 @@
+"""Ways to split H into constant operators with scalar coefficients."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from liesym.algebra.linear import Vector, add_to
+from liesym.algebra.space import Space
+from liesym.operators.family import Monomial, Terms
+from liesym.operators.weyl import Weyl
+
+# A product that would expand into more terms than this is kept as one function.
+_MAX_EXPANSION = 64
+
+
+@dataclass(frozen=True)
+class Groups:
+    """H split in two ways."""
+
+    by_time: dict[sp.Expr, Vector]
+    """H is the sum of each function of time times its operator, which may hold parameters."""
+    by_parameter: list[Vector]
+    """Those operators split further, until they hold only numbers."""
+
+
+def group(space: Space, terms: Terms, t: sp.Symbol) -> Groups:
+    pieces: dict[tuple[sp.Expr, sp.Expr], Vector] = {}
+    for monomial in sorted(terms, key=space.family.order):
+        for summand in _summands(terms[monomial]):
+            numbers, constants, functions = [], [], []
+            for factor in sp.Mul.make_args(summand):
+                if factor.has_free(t):
+                    functions.append(factor)
+                else:
+                    (numbers if _is_surd(factor) else constants).append(factor)
+            piece = pieces.setdefault((sp.Mul(*functions), sp.Mul(*constants)), {})
+            add_to(piece, {monomial: math.prod(map(space.field.convert, numbers))})
+    by_time: dict[sp.Expr, Vector] = {}
+    for (function, constant), piece in pieces.items():
+        add_to(by_time.setdefault(function, {}), piece, space.field.convert(constant))
+    by_time = {function: vector for function, vector in by_time.items() if vector}
+    return Groups(by_time, [piece for piece in pieces.values() if piece])
+
+
+def _is_surd(factor: sp.Expr) -> bool:
+    is_root = factor.is_Pow and factor.base.is_Rational and factor.exp == sp.S.Half
+    return factor.is_Rational or factor is sp.I or is_root
+
+
+def _summands(coefficient: sp.Expr) -> list[sp.Expr]:
+    """Multiply out sums and products, but nothing inside a power or a function."""
+    if coefficient.is_Add:
+        return [summand for term in coefficient.args for summand in _summands(term)]
+    if coefficient.is_Mul and any(factor.is_Add for factor in coefficient.args):
+        choices = [_summands(factor) for factor in coefficient.args]
+        if math.prod(map(len, choices)) <= _MAX_EXPANSION:
+            return [sp.Mul(*choice) for choice in itertools.product(*choices)]
+    return [coefficient]
+
+
+def by_term(vectors: Iterable[Vector]) -> list[Vector]:
+    return [{monomial: 1} for monomial in dict.fromkeys(m for v in vectors for m in v)]
+
+
+def by_transition(space: Space, vectors: Iterable[Vector]) -> list[Vector]:
+    """One Markov generator for each change of state; nothing if probability is not conserved."""
+    family = space.family
+    change: Callable[[Monomial], Hashable] = _change if isinstance(family, Weyl) else tuple
+    result = []
+    for vector in vectors:
+        if not space.conserves_probability(vector):
+            return []
+        transitions: dict[Hashable, Vector] = {}
+        for monomial, value in vector.items():
+            if not family.is_diagonal(monomial):
+                loss = (family.source(monomial),) * 2
+                add_to(transitions.setdefault(change(monomial), {}), {monomial: 1, loss: -1}, value)
+        result += transitions.values()
+    return result
+
+
+def _change(monomial: Monomial) -> tuple[int, ...]:
+    return tuple(map(int.__sub__, *monomial))

@@ -1,0 +1,131 @@
+"""Operators as users see them: with a label, and a definition where the label needs one."""
+
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from liesym.algebra.linear import Vector
+from liesym.algebra.space import Space
+from liesym.operators.matrices import Matrices
+from liesym.operators.named import Defined, Jump
+from liesym.operators.weyl import Weyl
+
+_MAX_DESCRIPTION = 60
+
+
+@dataclass(frozen=True)
+class Element:
+    """A member of a basis."""
+
+    operator: sp.Expr
+    """What ``basis`` lists."""
+    label: sp.Expr
+    """What tables show: the operator itself if it is short, else a noncommutative symbol."""
+    definition: sp.Expr | None
+    """What the label stands for. A ``Jump`` is its own definition; a monomial needs none."""
+    added: bool
+    """Whether liesym supplied the operator."""
+
+
+def describe(space: Space, vector: Vector) -> str:
+    """A short text for a message."""
+    known = space.recognise(vector)
+    text = str(known[0]) if known else _transition_name(space, vector)
+    text = text or " ".join(str(space.expression(vector)).split())
+    return text if len(text) <= _MAX_DESCRIPTION else text[:_MAX_DESCRIPTION] + " ..."
+
+
+def name_elements(
+    space: Space, vectors: Sequence[Vector], given: Sequence[sp.Expr], taken: Collection[str]
+) -> list[Element]:
+    """Elements for normalised vectors, the first of which are the ``given`` operators."""
+    named_matrices = any(isinstance(space.recognise(v), tuple) for v in vectors) or any(
+        operator.has(Defined) for operator in given
+    )
+    raw = isinstance(space.family, Matrices) and not named_matrices
+    series = _series_names(space, vectors)
+    used = set(taken)
+    elements = []
+    for index, vector in enumerate(vectors):
+        operator, added = (given[index], False) if index < len(given) else _written(space, vector)
+        if _is_short(operator):
+            elements.append(Element(operator, operator, _definition(operator), added))
+            continue
+        wishes = [series.get(index), _transition_name(space, vector), _unit_name(space, vector)]
+        name = next(n for n in itertools.chain(wishes, _numbered(index + 1)) if n and n not in used)
+        used.add(name)
+        label = Defined(name, operator)
+        elements.append(Element(label if added and not raw else operator, label, operator, added))
+    return elements
+
+
+def _written(space: Space, vector: Vector) -> tuple[sp.Expr, bool]:
+    known = space.recognise(vector)
+    if known:
+        return known[0], not isinstance(known[0], Defined | Jump)
+    return space.expression(vector), True
+
+
+def _is_short(operator: sp.Expr) -> bool:
+    return not operator.is_Matrix and not operator.has(sp.Add, sp.MatrixBase)
+
+
+def _definition(operator: sp.Expr) -> sp.Expr | None:
+    if isinstance(operator, Defined):
+        return operator.definition
+    return operator if isinstance(operator, Jump) else None
+
+
+def _numbered(position: int) -> Iterator[str]:
+    yield from (f"{letter}_{position}" for letter in "XYW")
+    yield from (f"X_{position}_{copy}" for copy in itertools.count(2))
+
+
+def _unit_name(space: Space, vector: Vector) -> str | None:
+    """``E_12`` for a matrix unit, counting from 1."""
+    if not isinstance(space.family, Matrices) or list(vector.values()) != [1]:
+        return None
+    ((row, column),) = vector
+    return f"E_{row + 1}{'' if space.family.size < 10 else ','}{column + 1}"
+
+
+def _transition(space: Space, vector: Vector) -> tuple[tuple, tuple, tuple] | None:
+    """The triple (p, r, q) of an operator (z^p - z^r) d^q."""
+    if not isinstance(space.family, Weyl) or len(vector) != 2:
+        return None
+    for gain, loss in itertools.permutations(vector):
+        if vector[gain] == 1 and vector[loss] == -1 and gain[1] == loss[1]:
+            return gain[0], loss[0], gain[1]
+    return None
+
+
+def _transition_name(space: Space, vector: Vector) -> str | None:
+    """What a Markov generator with one mass-action reaction does."""
+    transition = _transition(space, vector)
+    if transition is None or transition[1] != transition[2] or not isinstance(space.family, Weyl):
+        return None
+    raised, _, lowered = transition
+    made, used = space.family.describe(raised), space.family.describe(lowered)
+    if not made or not used:
+        return f"inflow_{made}" if made else f"death_{used}"
+    if sum(lowered) == 1 and raised == tuple(2 * power for power in lowered):
+        return f"birth_{used}"
+    return f"{used}_to_{made}"
+
+
+def _series_names(space: Space, vectors: Sequence[Vector]) -> dict[int, str]:
+    """``P_i`` for z^(i-1) (z - 1), under the user's own stem if they named the first one so."""
+    members = {}
+    for index, vector in enumerate(vectors):
+        gain, loss, lowered = _transition(space, vector) or ((), (), ())
+        if gain and not any(lowered) and max(gain) == sum(gain) == sum(loss) + 1:
+            species = gain.index(max(gain))
+            if loss[species] == sum(loss):
+                members[species, sum(gain)] = index
+    species = next((species for species, number in members if number == 2), -1)
+    first = space.recognise(vectors[members[species, 1]]) if (species, 1) in members else None
+    name = str(first[0]) if first and isinstance(first[0], Defined) else ""
+    stem = name[:-1] if name.endswith("1") else "P_"
+    return {index: f"{stem}{i}" for (kind, i), index in members.items() if kind == species}

@@ -1,0 +1,138 @@
+"""Choosing the algebra for H, and the basis in which to write the product."""
+
+import random
+from collections.abc import Sequence
+
+import sympy as sp
+
+from liesym.algebra.closure import Limits, closure
+from liesym.algebra.grouping import Groups, by_term, by_transition
+from liesym.algebra.linear import Vector, combine
+from liesym.algebra.solvable import solvable_order
+from liesym.algebra.space import Space
+from liesym.algebra.structure import Structure
+from liesym.algebra.weights import weight_order
+from liesym.errors import NotClosedError
+from liesym.operators.scalars import has_parameters, to_sympy
+from liesym.operators.tensor import Tensor
+from liesym.operators.weyl import Weyl
+
+# Up to two copies of sl(2), whose Riccati equations have closed forms for constant rates.
+_SMALL_DIMENSION = 6
+
+
+def smallest(
+    space: Space, groups: Groups, limits: Limits, fixed: Sequence[Vector] = ()
+) -> list[Vector]:
+    """A basis, starting with ``fixed``, of the least algebra that holds it and every H(t)."""
+    inside = [space.normalised(vector) for vector in groups.by_time.values()]
+    outside = [space.normalised(vector) for vector in groups.by_parameter]
+    if fixed:
+        vectors = closure(space, fixed, limits)
+        span = space.span(vectors)
+        if all(vector in span for vector in inside):
+            return vectors
+    if any(map(_is_symbolic, inside)):
+        vectors = _symbolic_closure(space, [*fixed, *inside], limits)
+    else:
+        vectors = closure(space, [*fixed, *inside], limits)
+    return _plainest(space, [*outside, *inside], vectors, fixed)
+
+
+def _is_symbolic(vector: Vector) -> bool:
+    return any(map(has_parameters, vector.values()))
+
+
+def _symbolic_closure(space: Space, generators: list[Vector], limits: Limits) -> list[Vector]:
+    """Close at two arbitrary values of the parameters first.
+
+    That refuses an infinite algebra cheaply, and the operators found both times are free of
+    parameters. They are usually most of the algebra, which leaves little symbolic work.
+    """
+    first, second = (
+        space.span(closure(space, _specialised(space, generators, seed), limits, generators))
+        for seed in range(2)
+    )
+    shared = [row for row in first.basis() if row in second]
+    return closure(space, [*map(space.normalised, shared), *generators], limits)
+
+
+def _specialised(space: Space, vectors: list[Vector], seed: int) -> list[Vector]:
+    forms = [{m: to_sympy(value) for m, value in vector.items()} for vector in vectors]
+    symbols = {s for form in forms for value in form.values() for s in value.free_symbols}
+    numbers = random.Random(seed).sample(range(20, 2000 + len(symbols)), len(symbols))
+    # Squares keep the square root of a parameter rational.
+    point = {s: sp.Integer(n * n) for s, n in zip(sorted(symbols, key=str), numbers, strict=True)}
+    return [space.convert({m: value.xreplace(point) for m, value in f.items()}) for f in forms]
+
+
+def _plainest(
+    space: Space, wished: list[Vector], vectors: list[Vector], fixed: Sequence[Vector] = ()
+) -> list[Vector]:
+    """A basis of the same span with few parameters and terms, from ``wished`` where it ties."""
+    span = space.span(vectors)
+    wished = [*wished, *map(space.normalised, by_transition(space, vectors))]
+    candidates = [*(v for v in wished if v in span), *vectors, *map(space.normalised, span.basis())]
+    candidates.sort(key=lambda vector: (_is_symbolic(vector), len(vector)))
+    return [*fixed, *space.span(fixed).extend(candidates)]
+
+
+def refined(space: Space, groups: Groups, limits: Limits) -> list[Vector] | None:
+    """A solvable or small algebra for an H that is one operator K times a function of time.
+
+    The least algebra has dimension 1, but exp(g K) would only restate the problem.
+    """
+    whole = list(groups.by_time.values())
+    transitions = by_transition(space, whole)
+    if transitions and not all(_has_usable_exponential(space, piece) for piece in transitions):
+        return None
+    small = None
+    for pieces in (groups.by_parameter, transitions or by_term(whole)):
+        pieces = [space.normalised(piece) for piece in pieces]
+        try:
+            vectors = _plainest(space, pieces, closure(space, pieces, limits))
+        except NotClosedError:
+            continue
+        if len(vectors) == 1 and len(vectors[0]) > (2 if transitions else 1):
+            continue
+        if Structure(space, vectors).is_solvable:
+            return vectors
+        if small is None and len(vectors) <= _SMALL_DIMENSION and not transitions:
+            small = vectors
+    return small
+
+
+def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
+    """K alone, if exp(g K) can be evaluated; otherwise whatever algebra its terms generate."""
+    vector = next(iter(groups.by_time.values()))
+    if _has_usable_exponential(space, vector):
+        return [vector]
+    pieces = by_term([vector])
+    return _plainest(space, pieces, closure(space, pieces, limits))
+
+
+def _has_usable_exponential(space: Space, vector: Vector) -> bool:
+    """True for matrices of any kind, quadratic bosons, and rates linear in the counts."""
+    family = space.family
+    if isinstance(family, Weyl):
+        return space.degree(vector) <= 2 or all(sum(lowered) <= 1 for _, lowered in vector)
+    return not isinstance(family, Tensor) or not isinstance(family.parts[0], Weyl)
+
+
+def ordered(structure: Structure, keep_whole: bool = False) -> list[Vector]:
+    """The factors, as normalised operators in the order of the product."""
+    if structure.is_solvable:
+        order = solvable_order(structure, keep_whole)
+    else:
+        order = weight_order(structure)
+    return [
+        structure.vectors[next(iter(weights))]
+        if len(weights) == 1
+        else structure.space.normalised(combine(weights, structure.vectors))
+        for weights in order
+    ]
+
+
+def by_simplicity(space: Space, vectors: Sequence[Vector]) -> list[Vector]:
+    """Sorted by their most complex monomial, which settles what the structure leaves open."""
+    return sorted(vectors, key=lambda vector: max(map(space.family.order, vector)))

@@ -1,0 +1,63 @@
+"""Structure constants, and the series of ideals that follow from them."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+from liesym.algebra.linear import LinearMap, Span, Vector, add_to, apply, scaled
+from liesym.algebra.space import Space
+from liesym.progress import progress
+
+
+class Structure:
+    """A Lie algebra in coordinates: ``ad[i][j]`` is [X_i, X_j], and is absent if that is 0."""
+
+    def __init__(self, space: Space, vectors: Sequence[Vector]) -> None:
+        self.space = space
+        self.vectors = tuple(vectors)
+        self.dimension = len(vectors)
+        self.frame = space.frame(vectors)
+
+    @cached_property
+    def ad(self) -> list[dict[int, Vector]]:
+        table: list[dict[int, Vector]] = [{} for _ in self.vectors]
+        with progress("structure constants") as show:
+            for i, left in enumerate(self.vectors):
+                show(f"operator {i + 1} of {self.dimension}")
+                for j in range(i + 1, self.dimension):
+                    bracket = self.space.bracket(left, self.vectors[j])
+                    if bracket and (coordinates := self.frame.express(bracket)):
+                        table[i][j], table[j][i] = coordinates, scaled(coordinates, -1)
+        return table
+
+    def adjoint(self, element: Vector) -> LinearMap:
+        columns: dict[int, Vector] = {}
+        for i, weight in element.items():
+            for j, image in self.ad[i].items():
+                add_to(columns.setdefault(j, {}), image, weight)
+        return {j: column for j, column in columns.items() if column}
+
+    def bracket(self, left: Vector, right: Vector) -> Vector:
+        total: Vector = {}
+        for i, weight in left.items():
+            add_to(total, apply(self.ad[i], right), weight)
+        return total
+
+    def commutator(self, left: Sequence[Vector], right: Sequence[Vector]) -> list[Vector]:
+        """A basis of the span of all brackets between two subspaces."""
+        maps = filter(None, map(self.adjoint, left))
+        images = (apply(ad, vector) for ad, vector in itertools.product(maps, right))
+        return Span(filter(None, images)).basis()
+
+    @cached_property
+    def derived(self) -> list[Vector]:
+        """A basis of [g, g]."""
+        pairs = ((i, j) for i, row in enumerate(self.ad) for j in row if i < j)
+        return Span(self.ad[i][j] for i, j in pairs).basis()
+
+    @cached_property
+    def is_solvable(self) -> bool:
+        size, ideal = self.dimension, self.derived
+        while 0 < len(ideal) < size:
+            size, ideal = len(ideal), self.commutator(ideal, ideal)
+        return not ideal

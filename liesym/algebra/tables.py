@@ -1,0 +1,36 @@
+"""Tables with one row and one column for each member of a basis."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from liesym.algebra.naming import Element
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """[X, Y], or exp(x ad X) Y, for X down the side and Y along the top.
+
+    ``table[i, j]`` and ``table[X, Y]`` give one entry, as a combination of the labels.
+    """
+
+    elements: tuple[Element, ...]
+    entries: tuple[tuple[sp.Expr, ...], ...]
+    variable: sp.Expr | None = None
+    """The x of exp(x ad X) Y; None in a table of commutators."""
+
+    @property
+    def labels(self) -> tuple[sp.Expr, ...]:
+        return tuple(element.label for element in self.elements)
+
+    def __getitem__(self, place: tuple[int | sp.Expr, int | sp.Expr]) -> sp.Expr:
+        row, column = map(self._position, place)
+        return self.entries[row][column]
+
+    def _position(self, key: int | sp.Expr) -> int:
+        if isinstance(key, int):
+            return key
+        for index, element in enumerate(self.elements):
+            if key in (element.operator, element.label):
+                return index
+        raise KeyError(f"{key} is not one of {', '.join(map(str, self.labels))}.")

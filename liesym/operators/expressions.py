@@ -1,0 +1,42 @@
+"""Taking in what a user passes as an operator or a number."""
+
+from typing import Any
+
+import sympy as sp
+
+from liesym.errors import ModelError
+
+
+def as_expression(value: Any, role: str) -> sp.Expr:
+    """``value`` as an immutable SymPy expression or matrix. Text is never evaluated."""
+    if getattr(value, "ndim", None) == 2 and getattr(value.dtype, "kind", "O") in "iufc":
+        value = sp.ImmutableMatrix(value.tolist())
+    if isinstance(value, sp.MatrixBase):
+        return sp.ImmutableMatrix(value)
+    try:
+        expression = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expression = None
+    if not isinstance(expression, sp.Expr):
+        hint = " For reaction text use ls.reactions(text)." if isinstance(value, str) else ""
+        raise ModelError(
+            f"{role} must be a SymPy expression or matrix, not the {type(value).__name__} "
+            f"{value!r:.80}.{hint}"
+        )
+    return expression
+
+
+def exact(expression: sp.Expr) -> sp.Expr:
+    """Read each float as the decimal that it prints as, and set hbar to 1.
+
+    Fifteen digits undo the rounding of sums that SymPy forms by itself, such as 0.1 + 0.2.
+    """
+    replacements = {}
+    for atom in expression.atoms():
+        if atom.is_Float:
+            replacements[atom] = sp.Rational(str(atom))
+        elif type(atom).__name__ == "HBar":
+            replacements[atom] = sp.S.One
+        elif atom is sp.nan or atom is sp.zoo:
+            raise ModelError(f"{expression} is not a number. Look for a division by zero.")
+    return expression.xreplace(replacements) if replacements else expression

@@ -30,5 +30,4 @@ def definite_integral(f: sp.Expr, u: sp.Symbol, lower: sp.Expr, upper: sp.Expr) 
     found = integrate(f, u, lower, upper)
     value = presented(found.value, times, taken)
     conditions = [presented(condition, times, taken) for condition in found.conditions]
-    inner_times = (*times, *(v for i in value.atoms(sp.Integral) for v in i.variables))
-    return Integrated(value, distinct(conditions + generic_conditions(value, f, *inner_times)))
+    return Integrated(value, distinct(conditions + generic_conditions(value, f, *times)))

@@ -67,9 +67,14 @@ def _search(integrand: sp.Expr, u: sp.Symbol, depth: int) -> Antiderivative:
             closed, left = closed + step.closed, step.left
         else:
             refused.add(factor)
-    if closed == whole.closed and len(whole.left) == 1:
+    if closed == whole.closed and len(whole.left) == 1 and not _has_sum_of_modes(*whole.left):
         return whole
     return Antiderivative(closed, left)
+
+
+def _has_sum_of_modes(kernel: sp.Expr) -> bool:
+    """Whether exponentials are added, each of which must later be merged with its own decay."""
+    return any(factor.is_Add and factor.has(sp.exp) for factor in sp.Mul.make_args(kernel))
 
 
 def _termwise(terms: Terms, u: sp.Symbol, depth: int) -> Antiderivative:

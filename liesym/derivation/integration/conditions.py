@@ -36,6 +36,7 @@ def generic_conditions(value: sp.Basic, given: sp.Basic, *times: sp.Symbol) -> l
 
 def _divisors(expression: sp.Basic, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:
     found = set()
+    times += tuple(v for integral in expression.atoms(sp.Integral) for v in integral.variables)
     for power in expression.atoms(sp.Pow):
         if power.exp.could_extract_minus_sign() and not power.base.has(*times):
             for factor in sp.Mul.make_args(reduced(power.base)):

@@ -1,4 +1,4 @@
-"""Antiderivatives of powers, exponentials, waves and Gaussians. A rule that does not fit gives None."""
+"""Antiderivatives of powers, exponentials, waves and Gaussians; None where a rule does not fit."""
 
 from itertools import product
 
@@ -35,7 +35,7 @@ def power_law(kernel: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
     """Powers of linear functions with one root, times at most one exponential."""
     rest, exponent = split_exponential(kernel, u)
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(rest)]
-    powers.sort(key=lambda pair: pair[1].is_Integer)
+    powers.sort(key=lambda pair: (pair[1] != -1, pair[1].is_Integer))
     slopes = [slope(base, u) for base, _ in powers]
     growth = slope(exponent, u)
     if growth is None or not all(slopes) or any(power.has(u) for _, power in powers):
@@ -165,8 +165,9 @@ def _gaussian(
 
 def any_square_root(square: sp.Expr) -> sp.Expr:
     """A square root of either sign, for formulas that are even in it: sigma, not |sigma|."""
-    root, inside = sp.S.One, sp.S.One
-    for factor in sp.Mul.make_args(reduced(square)):
+    number, rest = min(reduced(square), square, key=sp.count_ops).as_content_primitive()
+    root, inside = sp.sqrt(number), sp.S.One
+    for factor in sp.Mul.make_args(rest):
         base, power = factor.as_base_exp()
         if power.is_even or isinstance(factor, sp.exp):
             root *= base ** (power / 2)

@@ -1,4 +1,4 @@
-"""Antiderivatives of rational functions whose denominators split into linear and quadratic factors."""
+"""Antiderivatives of rational functions with linear and quadratic factors in the denominator."""
 
 import sympy as sp
 
@@ -18,7 +18,7 @@ def rational(kernel: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
     powers = [atom for atom in kernel.atoms(sp.Pow) if atom.has(u)]
     if sum(abs(p.exp) for p in powers) > 2 * _MAX_DEGREE or all(p.exp > 0 for p in powers):
         return None
-    constants = in_order(set(_constants(kernel, u)))
+    constants = in_order(set(irreducible_constants(kernel, u)))
     if len(constants) > _MAX_CONSTANTS:
         return None
     masks = {constant: sp.Dummy(f"c{k}") for k, constant in enumerate(constants)}
@@ -44,12 +44,12 @@ def rational(kernel: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
     return None if None in parts else sp.Add(*parts).xreplace(unmask)
 
 
-def _constants(expression: sp.Expr, u: sp.Symbol) -> list[sp.Expr]:
+def irreducible_constants(expression: sp.Expr, u: sp.Symbol) -> list[sp.Expr]:
     """The irreducible constants of a rational function: symbols, radicals, function values."""
     if expression == u or expression.is_Rational:
         return []
     if expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer):
-        return [constant for part in expression.args for constant in _constants(part, u)]
+        return [constant for part in expression.args for constant in irreducible_constants(part, u)]
     return [expression]
 
 

@@ -1,6 +1,6 @@
 """The working form of an integrand: a sum of constants times kernels with one exponential each."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import lru_cache
 from itertools import islice, product
 from math import prod
@@ -72,19 +72,28 @@ def _is_small_power(atom: sp.Expr) -> bool:
     return bool(atom.is_Pow and atom.exp.is_Integer and abs(atom.exp) <= 8)
 
 
-def summands(expression: sp.Expr, *variables: sp.Symbol, powers: bool = False) -> list[sp.Expr]:
-    """Multiply out the sums that hold the variables; with ``powers``, their low powers too."""
+def summands(
+    expression: sp.Expr, *variables: sp.Symbol, powers: bool = False, whole: Container[sp.Expr] = ()
+) -> list[sp.Expr]:
+    """Multiply out the sums that hold the variables, except factors listed in ``whole``.
+
+    With ``powers``, low powers of sums are multiplied out too.
+    """
+
+    def parts(part: sp.Expr) -> list[sp.Expr]:
+        return summands(part, *variables, powers=powers, whole=whole)
+
     if not expression.has(*variables):
         return [expression]
     if expression.is_Add:
-        return [t for term in expression.args for t in summands(term, *variables, powers=powers)]
+        return [part for term in expression.args for part in parts(term)]
     if expression.is_Mul:
         factors = expression.args
     elif powers and expression.is_Pow and expression.exp in range(2, MAX_EXPANDED_POWER + 1):
         factors = (expression.base,) * int(expression.exp)
     else:
         return [expression]
-    choices = [summands(factor, *variables, powers=powers) for factor in factors]
+    choices = [[factor] if factor in whole else parts(factor) for factor in factors]
     if prod(map(len, choices)) > MAX_TERMS:
         raise TooLarge
     return [sp.Mul(*choice) for choice in product(*choices)]
@@ -121,7 +130,7 @@ def _like_bases_joined(term: sp.Expr) -> sp.Expr:
 
 def linear_terms(expression: sp.Expr, *variables: sp.Symbol) -> Terms:
     """Collect a sum by the parts that hold the variables, leaving those parts as they are."""
-    return _collected(
+    return collected(
         term.as_independent(*variables, as_Add=False) for term in summands(expression, *variables)
     )
 
@@ -131,7 +140,8 @@ def rebuilt(terms: Terms) -> sp.Expr:
     return sp.Add(*(constant * kernel for kernel, constant in terms.items()))
 
 
-def _collected(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Terms:
+def collected(pairs: Iterable[tuple[sp.Expr, sp.Expr]]) -> Terms:
+    """The terms for pairs of a constant and a kernel, in a fixed order."""
     constants: dict[sp.Expr, list[sp.Expr]] = {}
     for constant, kernel in pairs:
         constants.setdefault(kernel, []).append(constant)
@@ -147,7 +157,7 @@ def content(terms: Terms) -> tuple[sp.Expr, Terms]:
     if not terms:
         return sp.S.One, terms
     constants = list(terms.values())
-    numbers, rests = zip(*(constant.as_coeff_Mul() for constant in constants), strict=True)
+    numbers, rests = zip(*map(number_and_rest, constants), strict=True)
     common = sp.Rational(sp.igcd(0, *(n.p for n in numbers)), sp.ilcm(1, *(n.q for n in numbers)))
     tables = [dict(map(_integer_power, sp.Mul.make_args(rest))) for rest in rests]
     for base in {base: None for table in tables for base in table}:
@@ -155,7 +165,16 @@ def content(terms: Terms) -> tuple[sp.Expr, Terms]:
         common *= base ** (min(powers) if min(powers) > 0 else min(max(powers), 0))
     if numbers[0] < 0:
         common = -common
-    return common, {kernel: constant / common for kernel, constant in terms.items()}
+    parts = zip(terms, numbers, rests, strict=True)
+    return common, {kernel: number * (rest / common) for kernel, number, rest in parts}
+
+
+def number_and_rest(constant: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Split off the rational factor, even where SymPy has spread it over a sum."""
+    if not constant.is_Add:
+        return constant.as_coeff_Mul()
+    number, rest = constant.primitive()
+    return (-number, -rest) if rest.could_extract_minus_sign() else (number, rest)
 
 
 def _integer_power(factor: sp.Expr) -> tuple[sp.Expr, int]:
@@ -185,7 +204,7 @@ def expanded_terms(expression: sp.Expr, u: sp.Symbol) -> Terms:
     parts = summands(expression, u, powers=True)
     if len(parts) > MAX_TERMS:
         raise TooLarge
-    return _collected(constant_and_kernel(part, u) for part in parts)
+    return collected(constant_and_kernel(part, u) for part in parts)
 
 
 def outer_terms(expression: sp.Expr, u: sp.Symbol) -> Terms:
@@ -197,4 +216,4 @@ def outer_terms(expression: sp.Expr, u: sp.Symbol) -> Terms:
             pairs += [(constant * c, kernel) for kernel, c in outer_terms(rest, u).items()]
         else:
             pairs.append(constant_and_kernel(term, u))
-    return _collected(pairs)
+    return collected(pairs)

@@ -5,9 +5,11 @@ import sympy as sp
 from liesym.derivation.integration.terms import (
     Terms,
     TooLarge,
+    collected,
     content,
     in_order,
     linear_terms,
+    number_and_rest,
     reduced,
     split_exponential,
     summands,
@@ -22,14 +24,23 @@ def tidy(expression: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     (1 - exp(-mu*(t - t0)))/mu
     """
     try:
-        parts = [merged(part, *times) for part in summands(expression, *times)]
-        terms = linear_terms(sp.Add(*parts), *times)
+        parts = summands(expression, *times, whole=_linear_bases(expression, times))
     except TooLarge:
         return expression
+    products = (term for part in parts for term in sp.Add.make_args(merged(part, *times)))
+    terms = collected(term.as_independent(*times, as_Add=False) for term in products)
     common, inner = content({shape: reduced(constant) for shape, constant in terms.items()})
-    if common.could_extract_minus_sign() and len(inner) > 1:
+    if common.could_extract_minus_sign() and len(inner) > 1 and 1 in inner:
         common, inner = -common, {shape: -constant for shape, constant in inner.items()}
     return common * _grouped(_with_exponentials_moved(inner, times))
+
+
+def _linear_bases(expression: sp.Expr, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:
+    """Sums such as 1 + t that stand under powers, and may cancel if they are left whole."""
+    bases = {
+        factor for power in expression.atoms(sp.Pow) for factor in sp.Mul.make_args(power.base)
+    }
+    return {base for base in bases if base.is_Add and base.is_polynomial(*times)}
 
 
 def _with_exponentials_moved(terms: Terms, times: tuple[sp.Symbol, ...]) -> Terms:
@@ -60,7 +71,7 @@ def _grouped(terms: Terms) -> sp.Expr:
     """A sum with terms of equal or opposite constants bracketed, as in mu (t - t0)."""
     groups: dict[sp.Expr, sp.Expr] = {}
     for shape, constant in terms.items():
-        number, rest = reduced(constant).as_coeff_Mul()
+        number, rest = number_and_rest(reduced(constant))
         groups[rest] = groups.get(rest, sp.S.Zero) + number * shape
     parts = []
     for constant, group in groups.items():

@@ -1,0 +1,1 @@
+"""The differential equations that can be solved by integrating: linear blocks and Riccati."""

@@ -1,0 +1,101 @@
+"""Integration from a fixed start, shared by the equations of one system."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from liesym.derivation.integration.definite import integrate
+from liesym.derivation.integration.terms import (
+    content,
+    expanded_terms,
+    in_order,
+    rebuilt,
+    reduced,
+)
+from liesym.derivation.integration.tidy import merged, tidy
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The integral of rate * shape from the start is ``value``, though no rule would find it."""
+
+    rate: sp.Expr
+    shape: sp.Expr
+    value: sp.Expr
+
+
+class Integrator:
+    """Integrates in time, and keeps the conditions that its results assume.
+
+    A function whose integrals are known from its differential equation goes under a name
+    until the system is solved, so that those integrals can be recognised.
+    """
+
+    def __init__(self, time: sp.Symbol, start: sp.Expr) -> None:
+        self.time = time
+        self.start = start
+        self.times = (time, *in_order(start.free_symbols))
+        self.conditions: list[sp.Basic] = []
+        self.identities: list[Identity] = []
+        self._definitions: dict[sp.Expr, sp.Expr] = {}
+
+    def named(self, definition: sp.Expr) -> sp.Expr:
+        """A function of time that stands for the definition."""
+        name = sp.Function(f"<named {len(self._definitions)}>")(self.time)
+        self._definitions[name] = definition
+        return name
+
+    def explicit(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with its named functions written out."""
+        return expression.xreplace(self._definitions)
+
+    def tidy(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with like terms collected and exponents merged."""
+        return tidy(expression, *self.times)
+
+    def exp(self, exponent: sp.Expr) -> sp.Expr:
+        """The exponential, with logarithms turned into powers."""
+        return merged(sp.exp(exponent, evaluate=False), *self.times)
+
+    def integral(self, f: sp.Expr) -> sp.Expr:
+        """The integral of f from the start to the present."""
+        known = sp.S.Zero
+        if f.has(*self._definitions):
+            known, f = self._by_identities(f)
+        found = integrate(self.explicit(f), self.time, self.start, self.time)
+        self.conditions += found.conditions
+        return known + found.value
+
+    def _by_identities(self, f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        terms, known = expanded_terms(f, self.time), sp.S.Zero
+        for identity in self.identities:
+            matching = [k for k in terms if not (k / identity.shape).has(*self._definitions)]
+            cofactor = rebuilt({kernel / identity.shape: terms[kernel] for kernel in matching})
+            multiple = constant_ratio(cofactor, identity.rate, self.time)
+            if multiple is not None:
+                known += multiple * identity.value
+                terms = {kernel: terms[kernel] for kernel in terms if kernel not in matching}
+        return known, rebuilt(terms)
+
+
+def time_factors(entries: Sequence[sp.Expr], t: sp.Symbol) -> list[tuple[sp.Expr, list[sp.Expr]]]:
+    """Write a vector as a sum of functions of t times constant vectors, no two of them parallel."""
+    tables = [expanded_terms(entry, t) for entry in entries]
+    groups: dict[tuple[sp.Expr, ...], sp.Expr] = {}
+    for kernel in in_order({kernel for table in tables for kernel in table}):
+        column = {
+            sp.Integer(k): reduced(row[kernel]) for k, row in enumerate(tables) if kernel in row
+        }
+        common, direction = content(column)
+        key = tuple(direction.get(k, sp.S.Zero) for k in range(len(tables)))
+        groups[key] = groups.get(key, sp.S.Zero) + common * kernel
+    return [(rate, list(direction)) for direction, rate in groups.items()]
+
+
+def constant_ratio(top: sp.Expr, bottom: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
+    """top / bottom, if that does not depend on t."""
+    factors = time_factors([top, bottom], t)
+    if len(factors) != 1 or factors[0][1][1] == 0:
+        return None
+    return reduced(factors[0][1][0] / factors[0][1][1])

@@ -1,0 +1,78 @@
+"""Linear equations g' = A(t) g + B(t), by variation of constants."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import sympy as sp
+
+from liesym.derivation.integration.primitive import Primitive
+from liesym.derivation.integration.terms import reduced
+from liesym.derivation.odes.exponential import matrix_exponential
+from liesym.derivation.odes.integrator import Integrator, constant_ratio, time_factors
+
+
+def linear_parts(
+    rates: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]
+) -> tuple[sp.Matrix, sp.Matrix] | None:
+    """A and B, or None if the rates are not linear in the unknowns."""
+    rows = []
+    for rate in rates:
+        rows.append([])
+        for unknown in unknowns:
+            rows[-1].append(rate.diff(unknown))
+            if rows[-1][-1].has(*unknowns):
+                return None
+    return sp.Matrix(rows), sp.Matrix(rates).xreplace(dict.fromkeys(unknowns, sp.S.Zero))
+
+
+def solve_scalar(
+    growth: sp.Expr, source: sp.Expr, integrator: Integrator, initial: sp.Expr = sp.S.Zero
+) -> sp.Expr:
+    """Solve g' = growth g + source."""
+    if growth == 0:
+        return initial + integrator.integral(source)
+    exponent = integrator.integral(growth)
+    level = constant_ratio(source, growth, integrator.time)
+    if level is not None:
+        return (initial + level) * integrator.exp(exponent) - level
+    accumulated = integrator.integral(source * integrator.exp(-exponent))
+    return integrator.exp(exponent) * (initial + accumulated)
+
+
+def solve_coupled(
+    matrix: sp.Matrix, source: sp.Matrix, integrator: Integrator, initial: sp.Matrix
+) -> list[sp.Expr] | None:
+    """Solve a block whose matrix is a sum of commuting constant matrices times functions of t."""
+    t = integrator.time
+    factors = time_factors(list(matrix), t)
+    constants = [sp.Matrix(*matrix.shape, entries) for _, entries in factors]
+    if any(any((a * b - b * a).applyfunc(reduced)) for a, b in combinations(constants, 2)):
+        return None
+    flow, clocks = sp.eye(matrix.rows), {}
+    for (rate, _), constant in zip(factors, constants, strict=True):
+        tau = sp.Dummy("tau")
+        exponential = matrix_exponential(constant, tau)
+        if exponential is None:
+            return None
+        flow, clocks[tau] = flow * exponential, integrator.tidy(integrator.integral(rate))
+    forward = flow.xreplace(clocks)
+    driven = _convolution(flow, clocks, source, integrator)
+    if driven is None:
+        backward = flow.xreplace({tau: -clock for tau, clock in clocks.items()})
+        driven = forward * (backward * source).applyfunc(integrator.integral)
+    return list(forward * initial + driven)
+
+
+def _convolution(
+    flow: sp.Matrix, clocks: dict[sp.Symbol, sp.Expr], source: sp.Matrix, integrator: Integrator
+) -> sp.Matrix | None:
+    """The response to the source as one integral, which leaves no cos^2 + sin^2, if it closes."""
+    t, now = integrator.time, sp.Dummy("now")
+    since = flow.xreplace({tau: clock.xreplace({t: now}) - clock for tau, clock in clocks.items()})
+    conditions = list(integrator.conditions)
+    response = (since * source).applyfunc(integrator.integral)
+    if any(integral.args[0].has(now) for integral in response.atoms(Primitive)):
+        integrator.conditions = conditions
+        return None
+    integrator.conditions = [condition.xreplace({now: t}) for condition in integrator.conditions]
+    return response.xreplace({now: t})

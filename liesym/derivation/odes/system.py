@@ -1,0 +1,139 @@
+"""A system of explicit equations, solved block by block in the order of their dependence."""
+
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
+
+from liesym.derivation.integration.definite import integrate
+from liesym.derivation.integration.primitive import Primitive, nesting
+from liesym.derivation.integration.smooth import open_integral
+from liesym.derivation.integration.terms import TooLarge, exceeds
+from liesym.derivation.odes.integrator import Integrator, constant_ratio
+from liesym.derivation.odes.linear import linear_parts, solve_coupled, solve_scalar
+from liesym.derivation.odes.riccati import quadratic_parts, solve_riccati
+
+_MAX_RATE_SIZE = 2500
+_MAX_VALUE_SIZE = 6000
+_MAX_NESTING = 5
+_MAX_BLOCK = 8
+#: The nodes that the rules may work through in one system; later blocks stay as integrals.
+_MAX_WORK = 25000
+
+
+def solve_system(
+    rates: Mapping[sp.Expr, sp.Expr],
+    integrator: Integrator,
+    initial: Mapping[sp.Expr, sp.Expr] | None = None,
+) -> dict[sp.Expr, sp.Expr]:
+    """Each function of time in working form, or itself where only its equation defines it.
+
+    ``rates`` maps the functions to their derivatives. They start at 0, or at ``initial``.
+    """
+    symbols = {function: sp.Dummy(f"g{k:04}") for k, function in enumerate(rates)}
+    system = _System(
+        {symbols[function]: rate.xreplace(symbols) for function, rate in rates.items()},
+        {symbols[function]: (initial or {}).get(function, sp.S.Zero) for function in rates},
+        {symbol: function for function, symbol in symbols.items()},
+        integrator,
+    )
+    return {function: integrator.explicit(value) for function, value in system.solved().items()}
+
+
+class _System:
+    def __init__(
+        self,
+        rates: dict[sp.Symbol, sp.Expr],
+        initial: dict[sp.Symbol, sp.Expr],
+        functions: dict[sp.Symbol, sp.Expr],
+        integrator: Integrator,
+    ) -> None:
+        self.rates = rates
+        self.initial = initial
+        self.functions = functions
+        self.integrator = integrator
+        self.needs = {g: _among(rate, rates) for g, rate in rates.items()}
+        self.values: dict[sp.Symbol, sp.Expr] = {}
+        #: The values that later equations take in full; they refer to the others by name.
+        self.explicit: dict[sp.Symbol, sp.Expr] = {}
+        self.work = 0
+
+    def solved(self) -> dict[sp.Expr, sp.Expr]:
+        edges = [(g, other) for g, needs in self.needs.items() for other in needs]
+        for block in strongly_connected_components((list(self.rates), edges)):
+            self._solve([g for g in self.rates if g in block])
+        return {function: self.values[g] for g, function in self.functions.items()}
+
+    def _solve(self, block: list[sp.Symbol]) -> None:
+        zeros = {g: value for g, value in self.explicit.items() if value == 0}
+        at_rest = {**zeros, **dict.fromkeys(block, sp.S.Zero)}
+        if all(self.initial[g] == 0 and self.rates[g].xreplace(at_rest) == 0 for g in block):
+            values = [sp.S.Zero] * len(block)
+        else:
+            values = self._within_budget(block, [self.rates[g].xreplace(zeros) for g in block])
+        if values is not None:
+            self.explicit.update(zip(block, values, strict=True))
+        self.values.update(zip(block, values or self._by_name(block, zeros), strict=True))
+
+    def _within_budget(self, block: list[sp.Symbol], rates: list[sp.Expr]) -> list[sp.Expr] | None:
+        """The values by the rules, leaving no conditions behind if they fail."""
+        needs = {g for g in _among(sp.Tuple(*rates), self.rates) if g not in block}
+        if len(block) > _MAX_BLOCK or not needs <= set(self.explicit) or self.work > _MAX_WORK:
+            return None
+        full = sp.Tuple(*rates).xreplace(self.explicit)
+        if exceeds(full, _MAX_RATE_SIZE) or nesting(full) >= _MAX_NESTING:
+            return None
+        self.work += sum(1 for _ in sp.preorder_traversal(full))
+        conditions = list(self.integrator.conditions)
+        try:
+            values = self._along_another(block, needs) or self._by_rules(block, list(full))
+        except TooLarge:
+            values = None
+        if values is None or exceeds(sp.Tuple(*values), _MAX_VALUE_SIZE):
+            self.integrator.conditions = conditions
+            return None
+        return [self.integrator.tidy(value) for value in values]
+
+    def _along_another(self, block: list[sp.Symbol], needs: set[sp.Symbol]) -> list[sp.Expr] | None:
+        """Integrate over another unknown h instead of time, where g' = F(h) h'."""
+        if len(block) > 1 or len(needs) != 1 or block[0] in self.needs[block[0]]:
+            return None
+        (g,), (h,) = block, needs
+        if self.needs[h] not in ([], [h]) or self.needs[g] != [h]:
+            return None
+        gradient = constant_ratio(self.rates[g], self.rates[h], self.integrator.time)
+        if gradient is None or (self.needs[h] and gradient.has(h)):
+            return None
+        found = integrate(gradient, h, self.initial[h], h)
+        if found.conditions or found.value.has(Primitive, sp.log):
+            return None
+        return [self.initial[g] + found.value.xreplace(self.explicit)]
+
+    def _by_rules(self, block: list[sp.Symbol], rates: list[sp.Expr]) -> list[sp.Expr] | None:
+        initial = sp.Matrix([self.initial[g] for g in block])
+        if linear := linear_parts(rates, block):
+            matrix, source = linear
+            if len(block) > 1:
+                return solve_coupled(matrix, source, self.integrator, initial)
+            return [solve_scalar(matrix[0], source[0], self.integrator, initial[0])]
+        if len(block) > 1 or initial[0] != 0:
+            return None
+        quadratic = quadratic_parts(rates[0], block[0])
+        value = quadratic and solve_riccati(*quadratic, self.integrator)
+        return None if value is None else [value]
+
+    def _by_name(self, block: list[sp.Symbol], zeros: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+        """An integral over the other unknowns, if the equation is scalar and linear."""
+        g, t, start = block[0], self.integrator.time, self.integrator.start
+        linear = linear_parts([self.rates[g].xreplace(zeros)], block) if len(block) == 1 else None
+        if linear is None:
+            return [self.functions[g] for g in block]
+        growth, source = (part[0].xreplace(self.functions) for part in linear)
+        exponent = open_integral(growth, t, start, t)
+        accumulated = open_integral(source * sp.exp(-exponent), t, start, t)
+        return [sp.exp(exponent) * (self.initial[g] + accumulated)]
+
+
+def _among(expression: sp.Basic, unknowns: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+    present = expression.free_symbols
+    return [g for g in unknowns if g in present]

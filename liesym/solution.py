@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import sympy as sp
 
@@ -11,10 +11,16 @@ from liesym.algebra.lie_algebra import LieAlgebra
 from liesym.algebra.truncation import Truncate
 from liesym.derivation.equations import Equations, derive_equations
 from liesym.derivation.factorisation import factorise
+from liesym.derivation.heisenberg import heisenberg
 from liesym.derivation.product import Product
 from liesym.errors import ModelError
 from liesym.models.model import Model
+from liesym.operators.expressions import as_expression
 from liesym.operators.recognition import Relations
+
+if TYPE_CHECKING:
+    from liesym.derivation.coefficients import Coefficients
+    from liesym.derivation.verification.verify import Verification
 
 
 class Solution:
@@ -50,10 +56,62 @@ class Solution:
     def _equations(self) -> Equations:
         return derive_equations(self._product)
 
-    @property
+    @cached_property
     def equations(self) -> list[sp.Eq]:
         """One ``Eq(g_i'(t), ...)`` a factor, with no derivative on the right and g_i(0) = 0."""
         return list(self._equations.equations)
+
+    @cached_property
+    def _coefficients(self) -> "Coefficients":
+        from liesym.derivation.coefficients import integrate_equations
+
+        return integrate_equations(self._equations.equations, self.model.time)
+
+    @cached_property
+    def coefficients(self) -> list[sp.Expr]:
+        """The g_i: closed, or with a definite ``Integral``, or g_i(t) if only an ODE defines it."""
+        return list(self._coefficients.values)
+
+    @property
+    def forms(self) -> list[str]:
+        """Which of those each coefficient is: ``"closed"``, ``"quadrature"`` or ``"ode"``."""
+        return list(self._coefficients.forms)
+
+    @property
+    def conditions(self) -> list[sp.Basic]:
+        """What the basis, the equations and the coefficients assume, such as ``Ne(r, 0)``."""
+        stages = (self._product, self._equations, self._coefficients)
+        return list(dict.fromkeys(condition for stage in stages for condition in stage.conditions))
+
+    @cached_property
+    def propagator(self) -> sp.Expr:
+        """The product of exponentials. A matrix stands in it under its label."""
+        factors = zip(self.coefficients, self.algebra._elements, strict=True)
+        exponents = [g * (X.label if X.operator.is_Matrix else X.operator) for g, X in factors]
+        return sp.Mul(*(sp.exp(exponent, evaluate=False) for exponent in exponents if exponent != 0))
+
+    def heisenberg(self, X: Any) -> sp.Expr:
+        """U^-1 X U, for any polynomial X in the model's operators.
+
+        >>> import liesym as ls
+        >>> from sympy.physics.quantum import Dagger
+        >>> from sympy.physics.quantum.boson import BosonOp
+        >>> a, (t, omega) = BosonOp("a"), sp.symbols("t omega")
+        >>> ls.solve(omega * Dagger(a) * a, t, schrodinger=True).heisenberg(a)
+        exp(-I*omega*t)*a
+        """
+        transported = heisenberg(self._product, as_expression(X, "X"))
+        return transported.xreplace(dict(zip(self._product.unknowns, self.coefficients, strict=True)))
+
+    def verify(self) -> "Verification":
+        """Check the result numerically; raise ``VerificationError`` on a mismatch.
+
+        The operators act on states by their definitions, so the check shares neither the normal
+        form, nor the structure constants, nor exp(ad), nor the integration with the derivation.
+        """
+        from liesym.derivation.verification.verify import verify
+
+        return verify(self._product, self.equations, self.coefficients, self.conditions)
 
 
 def solve(

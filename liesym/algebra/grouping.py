@@ -30,12 +30,9 @@ def group(space: Space, terms: Terms, t: sp.Symbol) -> Groups:
     pieces: dict[tuple[sp.Expr, sp.Expr], Vector] = {}
     for monomial in sorted(terms, key=space.family.order):
         for summand in _summands(terms[monomial]):
-            numbers, constants, functions = [], [], []
-            for factor in sp.Mul.make_args(summand):
-                if factor.has_free(t):
-                    functions.append(factor)
-                else:
-                    (numbers if _is_surd(factor) else constants).append(factor)
+            factors = sp.Mul.make_args(summand)
+            functions, fixed = sp.sift(factors, lambda f: t in f.free_symbols, binary=True)
+            numbers, constants = sp.sift(fixed, _is_surd, binary=True)
             piece = pieces.setdefault((sp.Mul(*functions), sp.Mul(*constants)), {})
             add_to(piece, {monomial: math.prod(map(space.field.convert, numbers))})
     by_time: dict[sp.Expr, Vector] = {}
@@ -47,7 +44,7 @@ def group(space: Space, terms: Terms, t: sp.Symbol) -> Groups:
 
 def _is_surd(factor: sp.Expr) -> bool:
     is_root = factor.is_Pow and factor.base.is_Rational and factor.exp == sp.S.Half
-    return factor.is_Rational or factor is sp.I or is_root
+    return bool(factor.is_Rational or factor is sp.I or is_root)
 
 
 def _summands(coefficient: sp.Expr) -> list[sp.Expr]:
@@ -69,7 +66,7 @@ def by_transition(space: Space, vectors: Iterable[Vector]) -> list[Vector]:
     """One Markov generator for each change of state; nothing if probability is not conserved."""
     family = space.family
     change: Callable[[Monomial], Hashable] = _change if isinstance(family, Weyl) else tuple
-    result = []
+    result: list[Vector] = []
     for vector in vectors:
         if not space.conserves_probability(vector):
             return []

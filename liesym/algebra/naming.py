@@ -41,10 +41,9 @@ def name_elements(
     space: Space, vectors: Sequence[Vector], given: Sequence[sp.Expr], taken: Collection[str]
 ) -> list[Element]:
     """Elements for normalised vectors, the first of which are the ``given`` operators."""
-    named_matrices = any(isinstance(space.recognise(v), tuple) for v in vectors) or any(
-        operator.has(Defined) for operator in given
+    raw = isinstance(space.family, Matrices) and (
+        any(operator.is_Matrix for operator in given) or not taken
     )
-    raw = isinstance(space.family, Matrices) and not named_matrices
     series = _series_names(space, vectors)
     used = set(taken)
     elements = []

@@ -71,7 +71,9 @@ def _plainest(
 ) -> list[Vector]:
     """A basis of the same span with few parameters and terms, from ``wished`` where it ties."""
     span = space.span(vectors)
-    wished = [*wished, *map(space.normalised, by_transition(space, vectors))]
+    # Elimination leaves differences such as z_A - z_B, where users expect z_A - 1 and z_B - 1.
+    differences = [v for v in vectors if len(set(map(space.family.degree, v))) == 1]
+    wished = [*wished, *map(space.normalised, by_transition(space, differences))]
     candidates = [*(v for v in wished if v in span), *vectors, *map(space.normalised, span.basis())]
     candidates.sort(key=lambda vector: (_is_symbolic(vector), len(vector)))
     return [*fixed, *space.span(fixed).extend(candidates)]
@@ -107,6 +109,8 @@ def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
     vector = next(iter(groups.by_time.values()))
     if _has_usable_exponential(space, vector):
         return [vector]
+    # If whole transitions already fail to close, theirs is the refusal that is easier to read.
+    closure(space, [space.normalised(piece) for piece in by_transition(space, [vector])], limits)
     pieces = by_term([vector])
     return _plainest(space, pieces, closure(space, pieces, limits))
 

@@ -23,7 +23,7 @@ def truncation_limits(
     if not isinstance(family, Weyl):
         raise ModelError("truncate= is for models of counts or boson modes only. Leave it out.")
     by_name = truncate if isinstance(truncate, Mapping) else dict.fromkeys(family.species, truncate)
-    limits = {}
+    limits: dict[int, int] = {}
     for name, limit in by_name.items():
         if str(name) not in family.species:
             raise ModelError(

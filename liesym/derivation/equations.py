@@ -41,7 +41,7 @@ def derive_equations(product: Product) -> Equations:
             f"The equations in this order have {size} terms, and the limit is {_MAX_TERMS}. Leave "
             "out basis= to let liesym choose, or list raising, diagonal, then lowering operators."
         )
-    equations = []
+    equations: list[sp.Eq] = []
     with progress("writing the equations") as show:
         for unknown, derivative in zip(product.unknowns, derivatives, strict=True):
             show(f"{len(equations) + 1} of {len(derivatives)}")

@@ -127,7 +127,7 @@ def _enveloping(atoms: list[sp.Basic], relations: Relations | None) -> Envelopin
     if relations is None and len(atoms) > 1:
         raise ModelError(
             f"The commutator of {atoms[0]} and {atoms[1]} is unknown. Pass "
-            f"relations={{({atoms[0]}, {atoms[1]}): ...}}, or relations={{}} if everything commutes."
+            f"relations={{({atoms[0]}, {atoms[1]}): ...}}, or relations={{}} if they all commute."
         )
     triples = read_relations(relations)
     related = survey(member for triple in triples for member in triple)

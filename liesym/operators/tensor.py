@@ -23,7 +23,7 @@ class Tensor(Family):
         return any(part.kind == kind_of(atom) and part.knows(atom) for part in self.parts)
 
     def read(self, atom: sp.Basic) -> Terms:
-        index = [part.kind for part in self.parts].index(kind_of(atom))
+        index = [part.kind == kind_of(atom) for part in self.parts].index(True)
         before, after = self.identity[:index], self.identity[index + 1 :]
         return {(*before, m, *after): value for m, value in self.parts[index].read(atom).items()}
 

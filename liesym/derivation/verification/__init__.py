@@ -1,0 +1,1 @@
+"""A numerical check of a solution that shares nothing with its derivation."""

@@ -1,0 +1,149 @@
+"""Numerical values of expressions that hold integrals and undefined functions."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import mpmath
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from liesym.derivation.verification.quadrature import Antiderivative
+from liesym.errors import UnsupportedError
+
+Point = Mapping[sp.Basic, Any]
+"""Numbers for symbols, and for calls such as g_1(t) that are to be read as symbols."""
+
+Formula = Callable[[Point], Any]
+
+
+class Evaluator:
+    """Turns expressions into functions of a ``Point``, by walking them: no text is executed.
+
+    ``functions`` gives undefined functions by name. Integrals are cached over ``edges``, which
+    run from 0 to the last time of interest through the points where a rate switches. With
+    ``digits``, everything outside integrals is computed to that precision.
+    """
+
+    def __init__(
+        self,
+        functions: Mapping[str, Callable[[float], complex]],
+        parameters: Mapping[sp.Symbol, float],
+        edges: Sequence[float] = (0.0, 1.0),
+        digits: int | None = None,
+    ) -> None:
+        self._functions, self._parameters, self._edges = functions, parameters, list(edges)
+        self._digits = digits or mpmath.fp.dps
+        self._context = mpmath.mp if digits else mpmath.fp
+        self._in_floats = Evaluator(functions, parameters, edges) if digits else self
+        self._formulas: dict[sp.Basic, Formula] = {}
+
+    def __call__(self, expression: sp.Basic, point: Point) -> complex:
+        with mpmath.workdps(self._digits):
+            numbers = {key: self._context.convert(value) for key, value in point.items()}
+            return complex(self.formula(expression)(numbers))
+
+    def formula(self, node: sp.Basic) -> Formula:
+        if node not in self._formulas:
+            self._formulas[node] = self._compile(node)
+        return self._formulas[node]
+
+    def _compile(self, node: sp.Basic) -> Formula:
+        if node.is_Symbol and node not in self._parameters:
+            return lambda point: point[node]
+        if node.is_Atom:
+            value = self._constant(node)
+            return lambda point: value
+        if isinstance(node, sp.Integral):
+            integral = self._in_floats._integral(node)
+            return lambda point: self._context.convert(integral(point))
+        if isinstance(node, sp.RootSum):
+            return self._root_sum(node)
+        if isinstance(node, sp.Piecewise):
+            cases = [(self.formula(value), self.formula(when)) for value, when in node.args]
+            return lambda p: next((value for value, when in cases if when(p)), _undefined)(p)
+        parts = [self.formula(argument) for argument in node.args]
+        if node.is_Add or node.is_Mul:
+            fold: Callable = sum if node.is_Add else math.prod
+            return lambda point: fold([part(point) for part in parts])
+        if node.is_Pow:
+            return lambda point: _plain(parts[0](point)) ** parts[1](point)
+        if isinstance(node, AppliedUndef):
+            return lambda p: p[node] if node in p else self._call(node.name, parts[0](p))
+        function = self._function(node)
+        return lambda point: function(*[_plain(part(point)) for part in parts])
+
+    def _constant(self, node: sp.Basic) -> Any:
+        if isinstance(node, sp.logic.boolalg.BooleanAtom):
+            return bool(node)
+        if node in self._parameters:
+            return self._context.convert(self._parameters[node])
+        if node.is_Integer:
+            return int(node) if self._context is mpmath.fp else mpmath.mpf(int(node))
+        real, imaginary = sp.N(node, self._digits + 2).as_real_imag()
+        return _plain(self._context.convert(mpmath.mpc(real, imaginary)))
+
+    def _call(self, name: str, time: Any) -> Any:
+        return self._context.convert(self._functions[name](float(time.real)))
+
+    def _function(self, node: sp.Basic) -> Callable:
+        if isinstance(node, sp.exp | sp.sin | sp.cos):
+            return getattr(self._context, type(node).__name__)
+        if not isinstance(node, sp.core.function.Application | sp.core.relational.Relational):
+            raise UnsupportedError(f"verify cannot evaluate {node}. Write the rate without it.")
+        function = _mpmath_function(type(node), len(node.args))
+        if isinstance(node, sp.Expr):
+            return lambda *arguments: self._context.convert(function(*arguments))
+        return function
+
+    def _integral(self, node: sp.Integral) -> Formula:
+        *inner, (variable, lower, upper) = node.limits
+        integrand = sp.Integral(node.function, *inner) if inner else node.function
+        function, start, stop = map(self.formula, (integrand, lower, upper))
+        others = sorted(integrand.free_symbols - {variable, *self._parameters}, key=str)
+        antiderivatives: dict[tuple, Antiderivative] = {}
+
+        def value(point: Point) -> complex:
+            a, b = float(start(point).real), float(stop(point).real)
+            fixed = {symbol: _plain(complex(point[symbol])) for symbol in others}
+            low, high = sorted((a, b))
+            if not others and low >= 0 and high <= self._edges[-1]:
+                low, high = 0.0, self._edges[-1]
+            key = (low, high, *fixed.values())
+            if a != b and key not in antiderivatives:
+                edges = [low, *(edge for edge in self._edges if low < edge < high), high]
+                antiderivatives[key] = Antiderivative(
+                    lambda x: function({**fixed, variable: x}), edges
+                )
+            return antiderivatives[key](b) - antiderivatives[key](a) if a != b else 0.0
+
+        return value
+
+    def _root_sum(self, node: sp.RootSum) -> Formula:
+        coefficients = [self.formula(value) for value in node.poly.all_coeffs()]
+        (variable,), term = node.fun.variables, self.formula(node.fun.expr)
+
+        def value(point: Point) -> Any:
+            polynomial = [coefficient(point) for coefficient in coefficients]
+            roots = mpmath.polyroots(polynomial, maxsteps=500, extraprec=100)
+            return sum(term({**point, variable: self._context.convert(root)}) for root in roots)
+
+        return value
+
+
+@cache
+def _mpmath_function(kind: type, arity: int) -> Callable:
+    arguments = [sp.Dummy() for _ in range(arity)]
+    if kind is sp.Heaviside:
+        return lambda x, at_zero=0.5: at_zero if x == 0 else int(x > 0)
+    return sp.lambdify(arguments, kind(*arguments), "mpmath")
+
+
+def _plain(number: Any) -> Any:
+    """A real number as a real type, which comparisons and ``floor`` need."""
+    return number if isinstance(number, bool) or number.imag else number.real
+
+
+def _undefined(point: Point) -> float:
+    return math.nan

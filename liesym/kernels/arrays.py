@@ -1,0 +1,49 @@
+"""Small array helpers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+Array = np.ndarray
+
+
+def ragged_ranges(lengths: Array) -> tuple[Array, Array]:
+    """All pairs (i, k) with 0 <= k < lengths[i], as two flat arrays."""
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return owner, np.arange(len(owner)) - (np.cumsum(lengths) - lengths)[owner]
+
+
+def chunks(count: int, cost_each: float, budget: float = 2**18) -> Iterator[slice]:
+    """Slices of range(count) that each hold about `budget` numbers."""
+    step = max(1, int(budget // max(cost_each, 1)))
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+
+def run_starts(row: Array) -> Array:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.concatenate([[True], row[1:] != row[:-1]]))
+
+
+def box_states(shape: tuple[int, ...]) -> Array:
+    """Every index of an array of this shape, one a row, in the order of `ravel`."""
+    return np.indices(shape).reshape(len(shape), -1).T
+
+
+def convolve_last(grid: Array, weights: Array) -> Array:
+    """Convolve grid[i, ..., :] with weights[i, :] by direct sums, which keep tails exact."""
+    size = grid.shape[-1]
+    result = np.zeros(grid.shape)
+    used = np.flatnonzero(weights[:, :size].any(axis=0))
+    if not len(used):
+        return result
+    low, high = used[0], used[-1] + 1
+    lines = grid.reshape(len(grid), -1, size)
+    summed = result.reshape(lines.shape)
+    if lines.shape[0] * lines.shape[1] > high - low and size * (high - low) < 4096:
+        for shift in used:
+            summed[..., shift:] += weights[:, shift, None, None] * lines[..., : size - shift]
+        return result
+    for row, line in np.ndindex(lines.shape[:2]):
+        part = lines[row, line, : size - low]
+        summed[row, line, low:] = np.convolve(part, weights[row, low:high])[: size - low]
+    return result

@@ -1,0 +1,93 @@
+"""What every solver shares: its parameters, and turning arguments into a batch."""
+
+from collections.abc import Mapping
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from liesym.kernels.arrays import Array
+from liesym.kernels.inputs import as_numbers, common_shape, unknown_name
+from liesym.kernels.job import Job, Values
+
+
+class BaseSolver:
+    """Holds parameter values, and never changes: safe to pickle and to share between threads."""
+
+    species: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    basis: tuple[str, ...] = ()
+
+    _defaults: Values = {}
+    _rate_names: tuple[str, ...] = ()
+    _is_markov = False
+    _dtype: type = float
+    # Optional parts, present in the models that need them.
+    _functions: Any = None
+    _cutters: tuple[Any, ...] = ()
+    _cycle: Any = None
+    _moving_switches: Any = None
+
+    def __init__(
+        self, values: Mapping[Any, Any] | None = None, /, *, breakpoints: Any = (), **named: Any
+    ) -> None:
+        """Take parameters by name, over the defaults; `breakpoints` are times where rates jump."""
+        if values is not None and not hasattr(values, "keys"):
+            raise ValueError(f"Give parameters by name; the model has {list(self.parameters)}.")
+        given = {} if values is None else {str(key): value for key, value in values.items()}
+        given = {**self._defaults, **given, **named}
+        for name in given:
+            if name not in self.parameters:
+                raise unknown_name("parameter", name, self.parameters)
+        if len(given) < len(self.parameters):
+            missing = [name for name in self.parameters if name not in given]
+            raise ValueError(
+                f"Missing a value for the parameters {missing}: "
+                f"write Solver({{{missing[0]!r}: ...}})."
+            )
+        self._values = {name: self._checked(name, given[name]) for name in self.parameters}
+        self._breakpoints = np.empty(0)
+        if not isinstance(breakpoints, tuple) or breakpoints:
+            self._breakpoints = np.unique(as_numbers(breakpoints, "breakpoints"))
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if not callable(value) or hasattr(value, "is_number"):
+            return as_numbers(value, f"Parameter {name!r}", self._dtype is complex)
+        if self._functions is None or name not in self._functions.names:
+            raise ValueError(
+                f"Parameter {name!r} is a constant, so it takes a number. "
+                f"To pass a function, write {name}(t) in the model."
+            )
+        return value
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._values})"
+
+    def _job(self, t: Any, t0: Any, per_path: bool = False) -> tuple[Job, tuple[int, ...]]:
+        """The flat batch, and its shape. `per_path` adds a last axis to the parameters."""
+        t, t0 = as_numbers(t, "t"), as_numbers(t0, "t0")
+        arrays = {
+            name: value[..., None] if per_path else value
+            for name, value in self._values.items()
+            if isinstance(value, np.ndarray)
+        }
+        shape = common_shape(**{**arrays, "t": t, "t0": t0})
+
+        def flat(array: Any) -> Array:
+            return np.broadcast_to(array, shape).ravel() if shape else array.reshape(1)
+
+        t, t0 = flat(t), flat(t0)
+        if self._is_markov and (t < t0).any():
+            row = np.argmax(t < t0)
+            raise ValueError(
+                f"t = {t[row]} is before t0 = {t0[row]}, and a Markov model runs only forwards."
+            )
+        values = self._values | {name: flat(array) for name, array in arrays.items()}
+        job = Job(self, values, t0, t, self._breakpoints, np.zeros(prod(shape)))
+        return (self._functions.prepare(job) if self._functions else job), shape
+
+
+def finite_result(result: Array, what: str) -> Array:
+    if not np.isfinite(result).all():
+        raise ValueError(f"{what} overflows floating point; ask for a shorter interval.")
+    return result

@@ -1,0 +1,35 @@
+"""The solution of a linear system from its closed forms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from liesym.kernels.arrays import Array
+from liesym.kernels.job import Formulas, Job
+from liesym.kernels.system import LinearSystem
+from liesym.kernels.tracked import evaluate_tracked
+
+
+class ClosedForm(NamedTuple):
+    """Formulas for the entries (to, from), logarithms on the diagonal, and where they hold."""
+
+    entries: tuple[tuple[int, int], ...]
+    formulas: Formulas
+    holds: Formulas
+
+    def evaluate(self, system: LinearSystem, job: Job) -> tuple[Array, Array]:
+        """The jets, and the rows in which they are accurate."""
+        result = system.identity(1 + len(job.wrt), len(job.t))
+        if job.model._functions and any(map(callable, job.values.values())):
+            return result, np.zeros(len(job.t), dtype=bool)
+        values, accurate = evaluate_tracked(self.formulas, self.holds, job)
+        for (to, source), entry in zip(self.entries, values, strict=True):
+            if to == source:
+                logarithm, scale, size = entry.value, 1, 1 + abs(entry.value)
+            else:
+                logarithm, scale, size = np.log(entry.value), entry.value, entry.value
+            accurate = accurate & (entry.error < 1e-12 * size)
+            result[0, :, to, source] = logarithm
+            if entry.slope is not None:
+                result[1:, :, to, source] = entry.slope / scale
+        return result, accurate & np.isfinite(result).all(axis=(0, 2, 3))

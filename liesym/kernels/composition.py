@@ -1,0 +1,55 @@
+"""Composing the solutions over consecutive intervals, U(t, t0) = U(t, s) U(s, t0).
+
+The arrays here hold one solution at each index of axis 1, and `compose(later, earlier)` is their
+group law.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from liesym.kernels.arrays import Array, run_starts
+
+Compose = Callable[[Array, Array], Array]
+
+
+def compose_runs(compose: Compose, steps: Array, row: Array) -> Array:
+    """The product over each run of the sorted labels 0, 1, ... in `row`."""
+    while len(row) > row[-1] + 1:
+        kept = np.flatnonzero((np.arange(len(row)) - run_starts(row)[row]) % 2 == 0)
+        paired = np.append(row[1:], -1)[kept] == row[kept]
+        merged = steps[:, kept]
+        merged[:, paired] = compose(steps[:, kept[paired] + 1], merged[:, paired])
+        steps, row = merged, row[kept]
+    return steps
+
+
+def running_products(compose: Compose, steps: Array, row: Array, backwards: bool = False) -> Array:
+    """The product from the start of its run up to each step, or from each step to the end."""
+    steps, shift = steps.copy(), 1
+    while len(early := np.flatnonzero(row[shift:] == row[:-shift])):
+        steps[:, early if backwards else early + shift] = compose(
+            steps[:, early + shift], steps[:, early]
+        )
+        shift *= 2
+    return steps
+
+
+def square_repeatedly(compose: Compose, steps: Array, squarings: Array) -> Array:
+    """Raise each step to the power 2**squarings, in place."""
+    for level in range(int(squarings.max(initial=0))):
+        active = np.flatnonzero(squarings > level)
+        some = steps[:, active]
+        steps[:, active] = compose(some, some)
+    return steps
+
+
+def after_powers(compose: Compose, later: Array, step: Array, power: Array) -> Array:
+    """`later` after `power` repeats of `step`."""
+    later, power = later.copy(), power.astype(np.int64)
+    while power.any():
+        odd = np.flatnonzero(power & 1)
+        if len(odd):
+            later[:, odd] = compose(later[:, odd], step[:, odd])
+        step, power = compose(step, step), power >> 1
+    return later

@@ -1,0 +1,49 @@
+"""A flat batch of time intervals, each with its own parameter values."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from liesym.kernels.arrays import Array
+
+Values = dict[str, Any]
+Formulas = Callable[..., Any]
+
+
+class Job(NamedTuple):
+    """Intervals [origin + t0, origin + t]; array-valued parameters have one entry a row."""
+
+    model: Any
+    values: Values
+    t0: Array
+    t: Array
+    breakpoints: Array
+    origin: Array
+    # The parameters whose derivatives the jets carry.
+    wrt: tuple[str, ...] = ()
+    # The size given to a rate that is zero but has a derivative, whose logarithm needs one.
+    rate_floor: float = 0.0
+
+    def values_at(self, rows: Any) -> Values:
+        return {
+            name: value[rows] if isinstance(value, np.ndarray) else value
+            for name, value in self.values.items()
+        }
+
+    def select(self, rows: Any, t0: Array | None = None, t: Array | None = None) -> "Job":
+        """Some of the rows, perhaps over other intervals."""
+        return self._replace(
+            values=self.values_at(rows),
+            t0=self.t0[rows] if t0 is None else t0,
+            t=self.t[rows] if t is None else t,
+            origin=self.origin[rows],
+        )
+
+
+def stack_formulas(formulas: Any, shape: tuple[int, ...], dtype: type = float) -> Array:
+    """One array from a list of numbers and arrays."""
+    stacked: Array = np.empty((len(formulas), *shape), dtype)
+    for index, formula in enumerate(formulas):
+        stacked[index] = formula
+    return stacked

@@ -1,0 +1,68 @@
+"""One species whose distribution is a single sum of positive terms."""
+
+import numpy as np
+
+from liesym.kernels.arrays import Array, convolve_last
+from liesym.kernels.job import Job
+from liesym.kernels.lineage import (
+    Lineage,
+    binomial_pmf,
+    draw_descendants,
+    draw_poisson,
+    lineage_from,
+    log_binomial_poisson,
+    log_descendants,
+    poisson_pmf,
+)
+from liesym.kernels.parts import Draw, Part
+from liesym.kernels.transfer import transfer
+
+
+class AffineSpecies(Part):
+    """Arrivals and departures: binomial survivors plus Poisson newcomers."""
+
+    def _law(self, job: Job, row: Array) -> tuple[Array, Array, Array]:
+        solution = transfer(self.system, job)[:, row]
+        return solution[..., 0, 0], solution[..., 1, 0], solution[..., 0, 2]
+
+    def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
+        survive, die, arrivals = self._law(job, row)
+        survivors = binomial_pmf(survive[0], die[0], initial[:, 0], shape[0])
+        return convolve_last(poisson_pmf(arrivals[0], shape[0]), survivors)
+
+    def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
+        return log_binomial_poisson(*self._law(job, row), initial[:, 0], state[:, 0])
+
+    def sampler(self, job: Job) -> Draw:
+        survive, _, arrivals = np.exp(self._law(job, np.arange(len(job.t))))[:, 0]
+
+        def draw(rng: np.random.Generator, row: int, counts: Array) -> Array:
+            newcomers = draw_poisson(rng, np.full(counts.shape, arrivals[row]))
+            return rng.binomial(counts, min(survive[row], 1)) + newcomers
+
+        return draw
+
+
+def descendants_pmf(lineage: Lineage, founders: Array, size: int, shape: Array | None) -> Array:
+    query, count = np.divmod(np.arange(len(founders) * size), size)
+    shape = None if shape is None else shape[:, query]
+    logs = log_descendants(lineage.take(query), founders[query], count, shape)
+    return np.exp(logs[0]).reshape(-1, size)
+
+
+class MoebiusSpecies(Part):
+    """Births and deaths: a binomial number of lines survive, each of geometric size."""
+
+    def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
+        lineage = lineage_from(transfer(self.system, job)[:, row])
+        return descendants_pmf(lineage, initial[:, 0], shape[0], None)
+
+    def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
+        lineage = lineage_from(transfer(self.system, job)[:, row])
+        return log_descendants(lineage, initial[:, 0], state[:, 0])
+
+    def sampler(self, job: Job) -> Draw:
+        lineage = lineage_from(transfer(self.system, job))
+        return lambda rng, row, counts: draw_descendants(
+            rng, lineage.take(slice(row, row + 1)), counts
+        )

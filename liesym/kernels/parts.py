@@ -1,0 +1,75 @@
+"""A group of species that interact with each other and with no others."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from liesym.kernels.arrays import Array
+from liesym.kernels.jets import log_sum
+from liesym.kernels.job import Job
+from liesym.kernels.system import LinearSystem
+from liesym.kernels.transfer import transfer
+
+Draw = Callable[[np.random.Generator, int, Array], Array]
+
+
+class Part:
+    """Moments of a group; subclasses add the distribution that the form of its flow allows.
+
+    Methods take a batch of queries: `row` gives the job's row of each, and `initial` its counts.
+    `moments` has the means first and the source of inflow last. Between them, where individuals
+    are not independent, lie the second factorial cumulants of the pairs i <= j.
+    """
+
+    # How many rows of a job to take at once.
+    batch = 4096
+
+    def __init__(
+        self,
+        species: tuple[int, ...],
+        system: LinearSystem,
+        moments: LinearSystem | None = None,
+        vacancies: Any = None,
+    ) -> None:
+        self.species, self.system, self.vacancies = list(species), system, vacancies
+        self.moments = moments or system
+
+    def founders(self, job: Job, row: Array, initial: Array) -> Array:
+        """The initial counts, with those of any hidden species after them."""
+        return self.vacancies.extend(job, row, initial) if self.vacancies else initial
+
+    def mean(self, job: Job, row: Array, initial: Array) -> Array:
+        founders = self.founders(job, row, initial)
+        solution = transfer(self.moments, job)[0, row, : len(self.species)]
+        return _expected(solution, founders)
+
+    def covariance(self, job: Job, row: Array, initial: Array) -> Array:
+        founders = self.founders(job, row, initial)
+        solution = transfer(self.moments, job)[:, row]
+        size, each = founders.shape[1], np.arange(founders.shape[1])
+        logs = solution[0, :, :size, :size]
+        spread = np.exp(logs + np.log(founders[:, None, :]) / 2)
+        result = -spread @ spread.swapaxes(1, 2)
+        if self.moments.conserved:
+            others = np.where(np.eye(size + 1)[:size, None], -np.inf, 0)
+            columns = solution[..., None, : size + 1, :size].swapaxes(-1, -2)
+            complement = np.exp(log_sum(columns + others)[0])
+        else:
+            complement = -np.expm1(logs)
+        variance = np.where(founders[:, None, :] > 0, np.exp(logs) * complement, 0)
+        result[:, each, each] = (variance * founders[:, None, :]).sum(axis=2)
+        result[:, each, each] += np.exp(solution[0, :, :size, -1])
+        if not self.moments.conserved:
+            first, second = np.triu_indices(size)
+            cumulants = _expected(solution[0, :, size:-1], founders)
+            result[:, first, second] += cumulants
+            result[:, second, first] = result[:, first, second]
+        return result[:, : len(self.species), : len(self.species)]
+
+
+def _expected(logs: Array, founders: Array) -> Array:
+    own = np.exp(logs[..., : founders.shape[1]])
+    return np.where(founders[:, None] > 0, own * founders[:, None], 0).sum(axis=2) + np.exp(
+        logs[..., -1]
+    )

@@ -1,0 +1,197 @@
+"""Expressions on one line, as terminal text and as LaTeX."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from liesym.operators.atoms import quantum_classes
+from liesym.report.names import operator_latex, symbol_latex
+
+_COMPONENTS = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
+
+
+def _pauli_component(node: sp.Basic) -> str:
+    return _COMPONENTS[type(node).__name__.removeprefix("Sigma")]
+
+
+class TextPrinter(StrPrinter):
+    """Plain ASCII around the names as they were typed, so that any terminal can show it."""
+
+    def _print(self, node: Any, **options: Any) -> str:
+        classes = quantum_classes(node)
+        if "BosonOp" in classes or "FermionOp" in classes:
+            return str(node.name) if node.is_annihilation else f"Dagger({node.name})"
+        if "SigmaOpBase" in classes:
+            site = f"({node.name})" if node.use_name else ""
+            return f"sigma_{_pauli_component(node)}{site}"
+        if isinstance(node, sp.Symbol):
+            return "".join(char if char.isprintable() else "?" for char in node.name)
+        return super()._print(node, **options)
+
+    def _list(self, items: Any) -> str:
+        return ", ".join(map(self._print, items))
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        return super()._print_Pow(power, rational).replace("**", "^")
+
+    def _print_ImaginaryUnit(self, _: sp.Basic) -> str:
+        return "i"
+
+    def _print_Exp1(self, _: sp.Basic) -> str:
+        return "exp(1)"
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return f"{float(number):.15g}"
+
+    def _print_Relational(self, relation: sp.Rel) -> str:
+        sign = "=" if relation.rel_op == "==" else relation.rel_op
+        return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
+
+    def _print_Derivative(self, derivative: sp.Derivative) -> str:
+        function = derivative.expr
+        if isinstance(function, AppliedUndef) and len(function.args) == 1:
+            return function.name + "'" * derivative.derivative_count + f"({function.args[0]})"
+        return f"d({self._print(function)})/d{' d'.join(map(str, derivative.variables))}"
+
+    def _print_Integral(self, integral: sp.Integral) -> str:
+        return f"integral({self._print(integral.function)}{self.ranges(integral)})"
+
+    def _print_Sum(self, total: sp.Sum) -> str:
+        return f"sum({self._print(total.function)}{self.ranges(total)})"
+
+    def ranges(self, node: sp.Integral | sp.Sum) -> str:
+        return "".join(
+            f", {variable}" + "=" * bool(ends) + "..".join(map(self._print, ends))
+            for variable, *ends in node.limits
+        )
+
+    def _print_Piecewise(self, cases: sp.Piecewise) -> str:
+        parts = (
+            self._print(value) + (" otherwise" if when == sp.true else f" if {self._print(when)}")
+            for value, when in cases.args
+        )
+        return f"({'; '.join(parts)})"
+
+    def _print_MatrixBase(self, matrix: sp.MatrixBase) -> str:
+        return f"[{', '.join(f'[{self._list(row)}]' for row in matrix.tolist())}]"
+
+    def _print_Ket(self, ket: sp.Basic) -> str:
+        return f"|{self._list(ket.args)}>"
+
+    def _print_Action(self, action: sp.Basic) -> str:
+        return " ".join(map(self._print, action.args))
+
+    def _print_Bracket(self, bracket: sp.Basic) -> str:
+        return f"[{self._list(bracket.args)}]"
+
+    def _print_Conjugation(self, node: sp.Basic) -> str:
+        x, X, Y = (self.parenthesize(part, 50, strict=True) for part in node.args)
+        return f"exp({x} ad {X}) {Y}"
+
+    def _print_Exponential(self, factor: sp.Basic) -> str:
+        return f"exp({self._print(sp.Mul(*factor.args))})"
+
+    def _print_Arrow(self, arrow: sp.Basic) -> str:
+        return " -> ".join(map(self._print, arrow.args))
+
+    def _print_Entry(self, entry: sp.Basic) -> str:
+        return f"{self._print(entry.args[0])}[{self._list(entry.args[1:])}]"
+
+    def _print_Omitted(self, _: sp.Basic) -> str:
+        return "..."
+
+    def _print_Listing(self, listing: sp.Basic) -> str:
+        return self._list(listing.args)
+
+
+class MathPrinter(LatexPrinter):
+    """LaTeX that needs only amsmath, with every name escaped."""
+
+    def __init__(self) -> None:
+        super().__init__({"ln_notation": True})
+        # A thin space keeps names of several letters apart.
+        self._settings["mul_symbol_latex"] = r"\, "
+
+    def _print(self, node: Any, **options: Any) -> str:
+        classes = quantum_classes(node)
+        if isinstance(node, sp.Symbol) and not classes:
+            return (symbol_latex if node.is_commutative else operator_latex)(node.name)
+        if isinstance(node, AppliedUndef):
+            power = f"^{{{options['exp']}}}" if options.get("exp") else ""
+            return f"{symbol_latex(node.name)}({self._list(node.args)}){power}"
+        if "BosonOp" in classes or "FermionOp" in classes:
+            name = operator_latex(str(node.name))
+            return name if node.is_annihilation else rf"{{{name}^{{\dagger}}}}"
+        if "SigmaOpBase" in classes:
+            site = f"^{{({symbol_latex(str(node.name))})}}" if node.use_name else ""
+            return rf"{{\hat{{\sigma}}_{{{_pauli_component(node)}}}{site}}}"
+        if "SpinOpBase" in classes and hasattr(node, "_coord"):
+            return operator_latex(f"{node.name}_{node._coord}")
+        if "Operator" in classes and len(node.args) == 1 and node.args[0].is_Symbol:
+            return operator_latex(node.args[0].name)
+        return super()._print(node, **options)
+
+    def _list(self, items: Any) -> str:
+        return ", ".join(map(self._print, items))
+
+    def _print_Derivative(self, derivative: sp.Derivative) -> str:
+        function = derivative.expr
+        if not isinstance(function, AppliedUndef) or derivative.derivative_count > 1:
+            return super()._print_Derivative(derivative)
+        name = symbol_latex(function.name)
+        if len(function.args) > 1:
+            return rf"\frac{{\partial {name}}}{{\partial {self._print(derivative.variables[0])}}}"
+        stem, mark, index = name.partition("_") if name[1:2] == "_" else (name, "", "")
+        return rf"\dot{{{stem}}}{mark}{index}({self._list(function.args)})"
+
+    def _print_Integral(self, integral: sp.Integral) -> str:
+        opening, closing = self.integral_signs(integral)
+        return opening + self.parenthesize(integral.function, 50, strict=True) + closing
+
+    def integral_signs(self, integral: sp.Integral) -> tuple[str, str]:
+        signs = [
+            r"\int" + "".join(f"{mark}{{{self._print(end)}}}" for mark, end in pairs) + " "
+            for _, *ends in reversed(integral.limits)
+            for pairs in [zip("^_", reversed(ends), strict=False)]
+        ]
+        return "".join(signs), "".join(rf"\,d{self._print(u)}" for u in integral.variables)
+
+    def _print_Mod(self, remainder: sp.Mod, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"\operatorname{{mod}}\left({self._list(remainder.args)}\right){power}"
+
+    def _print_MatrixBase(self, matrix: sp.MatrixBase) -> str:
+        rows = r" \\ ".join(" & ".join(map(self._print, row)) for row in matrix.tolist())
+        return rf"\left(\begin{{array}}{{{'c' * matrix.cols}}}{rows}\end{{array}}\right)"
+
+    def _print_Ket(self, ket: sp.Basic) -> str:
+        return rf"\lvert {self._list(ket.args)}\rangle"
+
+    def _print_Action(self, action: sp.Basic) -> str:
+        return r"\,".join(map(self._print, action.args))
+
+    def _print_Bracket(self, bracket: sp.Basic) -> str:
+        # The empty group stops a preceding line break from reading an optional argument.
+        return f"{{}}[{self._list(bracket.args)}]"
+
+    def _print_Conjugation(self, node: sp.Basic) -> str:
+        x, X, Y = (self.parenthesize(part, 50, strict=True) for part in node.args)
+        return rf"e^{{{x}\operatorname{{ad}}{X}}}{Y}"
+
+    def _print_Exponential(self, factor: sp.Basic) -> str:
+        return f"e^{{{self._print(sp.Mul(*factor.args))}}}"
+
+    def _print_Arrow(self, arrow: sp.Basic) -> str:
+        return r" \to ".join(map(self._print, arrow.args))
+
+    def _print_Entry(self, entry: sp.Basic) -> str:
+        return f"({self._print(entry.args[0])})_{{{self._list(entry.args[1:])}}}"
+
+    def _print_Omitted(self, _: sp.Basic) -> str:
+        return r"\cdots"
+
+    def _print_Listing(self, listing: sp.Basic) -> str:
+        return r",\quad ".join(map(self._print, listing.args))

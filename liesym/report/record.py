@@ -1,0 +1,104 @@
+"""What a report says, before it is written as terminal text, Markdown or LaTeX."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    """A call for the reader to type."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Prose:
+    """A paragraph. Strings are liesym's own words; users' names come only as expressions."""
+
+    parts: tuple[str | Code | sp.Basic, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """``left = right``. With no left side, ``right`` stands alone."""
+
+    left: sp.Basic | None
+    right: sp.Basic
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Formulas that are aligned with each other."""
+
+    lines: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first column names the rows, and the same as a list for when it is wide."""
+
+    header: tuple[sp.Basic, ...]
+    rows: tuple[tuple[sp.Basic, ...], ...]
+    listed: Formulas
+    """Only the entries that are not trivial."""
+    others: str
+    """The sentence that says what the entries left out of the list are."""
+
+    def as_list(self) -> "Report":
+        return [self.listed, prose(self.others)] if self.listed.lines else [prose(self.others)]
+
+
+Block = Heading | Prose | Formulas | Grid
+Report = list[Block]
+
+
+def prose(*parts: str | Code | sp.Basic) -> Prose:
+    return Prose(parts)
+
+
+class Notation(sp.Expr):
+    """Mathematics that is only ever printed. Each printer has a method for each subclass."""
+
+    is_commutative = False
+
+
+class Ket(Notation):
+    """A state, by its counts."""
+
+
+class Action(Notation):
+    """An operator applied to a `Ket`."""
+
+
+class Bracket(Notation):
+    """[X, Y]."""
+
+
+class Conjugation(Notation):
+    """exp(x ad X) Y."""
+
+
+class Exponential(Notation):
+    """A factor of the product: its coefficient and its operator."""
+
+
+class Arrow(Notation):
+    """A reaction as the state before it and the state after."""
+
+
+class Entry(Notation):
+    """The entry of a matrix, by row and column."""
+
+
+class Omitted(Notation):
+    """Terms that a summary leaves out."""
+
+
+class Listing(Notation):
+    """Items with commas between them."""

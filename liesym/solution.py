@@ -13,17 +13,19 @@ from liesym.derivation.equations import Equations, derive_equations
 from liesym.derivation.factorisation import factorise
 from liesym.derivation.heisenberg import heisenberg
 from liesym.derivation.product import Product
+from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
 from liesym.models.model import Model
 from liesym.operators.expressions import as_expression
 from liesym.operators.recognition import Relations
+from liesym.output import PathLike
 
 if TYPE_CHECKING:
     from liesym.derivation.coefficients import Coefficients
     from liesym.derivation.verification.verify import Verification
 
 
-class Solution:
+class Solution(Displayed):
     """U(t) = exp(g_1 X_1) ... exp(g_m X_m). Each stage is computed on first use, and kept.
 
     >>> import liesym as ls
@@ -59,7 +61,7 @@ class Solution:
     @cached_property
     def equations(self) -> list[sp.Eq]:
         """One ``Eq(g_i'(t), ...)`` a factor, with no derivative on the right and g_i(0) = 0."""
-        return list(self._equations.equations)
+        return TypesetList(self._equations.equations)
 
     @cached_property
     def _coefficients(self) -> "Coefficients":
@@ -70,7 +72,7 @@ class Solution:
     @cached_property
     def coefficients(self) -> list[sp.Expr]:
         """The g_i: closed, or with a definite ``Integral``, or g_i(t) if only an ODE defines it."""
-        return list(self._coefficients.values)
+        return TypesetList(self._coefficients.values)
 
     @property
     def forms(self) -> list[str]:
@@ -102,6 +104,22 @@ class Solution:
         """
         transported = heisenberg(self._product, as_expression(X, "X"))
         return transported.xreplace(dict(zip(self._product.unknowns, self.coefficients, strict=True)))
+
+    def to_latex(
+        self,
+        path: PathLike | None = None,
+        fragment: bool = False,
+        *,
+        title: str | None = None,
+        width: float | None = None,
+    ) -> str:
+        """The whole derivation as a LaTeX document, or as a ``fragment`` for ``\\input``.
+
+        It is also written to ``path``, if one is given. ``width`` is that of the text, in em.
+        """
+        from liesym.report.latex import solution_latex
+
+        return solution_latex(self, path, fragment, title, width)
 
     def verify(self) -> "Verification":
         """Check the result numerically; raise ``VerificationError`` on a mismatch.

@@ -14,6 +14,7 @@ from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
 from liesym.algebra.tables import Table
 from liesym.algebra.truncation import Truncate, truncation_limits
+from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
 from liesym.operators.atoms import survey
 from liesym.operators.expressions import as_expression
@@ -25,7 +26,7 @@ from liesym.operators.validation import check_names
 from liesym.progress import progress
 
 
-class LieAlgebra:
+class LieAlgebra(Displayed):
     """Operators that are closed under the commutator. ``ls.close`` and ``ls.solve`` make them.
 
     >>> import liesym as ls
@@ -44,7 +45,7 @@ class LieAlgebra:
     @property
     def basis(self) -> list[sp.Expr]:
         """The operators, with those that were given exactly as they were given."""
-        return [element.operator for element in self._elements]
+        return TypesetList(element.operator for element in self._elements)
 
     @property
     def dimension(self) -> int:

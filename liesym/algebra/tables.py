@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liesym.algebra.naming import Element
+from liesym.display import Displayed
+from liesym.output import PathLike
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Displayed):
     """[X, Y], or exp(x ad X) Y, for X down the side and Y along the top.
 
     ``table[i, j]`` and ``table[X, Y]`` give one entry, as a combination of the labels.
@@ -22,6 +24,23 @@ class Table:
     @property
     def labels(self) -> tuple[sp.Expr, ...]:
         return tuple(element.label for element in self.elements)
+
+    def to_latex(
+        self,
+        path: PathLike | None = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        width: float | None = None,
+    ) -> str:
+        """A booktabs table, split or listed if it is wider than ``width`` em.
+
+        It is also written to ``path``, if one is given. The caption is text, apart from
+        mathematics between $ signs.
+        """
+        from liesym.report.latex import table_latex
+
+        return table_latex(self, path, caption, label, width)
 
     def __getitem__(self, place: tuple[int | sp.Expr, int | sp.Expr]) -> sp.Expr:
         row, column = map(self._position, place)

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from liesym.display import Displayed
 from liesym.errors import ModelError, NotClosedError
 from liesym.models.reaction import Reaction
 from liesym.operators.atoms import Survey, survey
@@ -28,7 +29,7 @@ class NormalForm:
     """The rest of H: a sum of rates times ``BurstFunction``s, usually 0."""
 
 
-class Model:
+class Model(Displayed):
     """The equation dU/dt = H(t) U, or i dU/dt = H(t) U if ``schrodinger`` is true.
 
     ``relations`` maps pairs of noncommutative symbols to their commutators. ``species`` names the

@@ -43,6 +43,11 @@ class NamedOperator(sp.Symbol):
 
         return operator_latex(self.name)
 
+    def _repr_latex_(self) -> str:
+        from liesym.report.overview import operator_mathematics
+
+        return operator_mathematics(self)
+
 
 class Jump(NamedOperator):
     """Sends the state n to ``weight(n)`` times the state n + ``change``."""

@@ -7,11 +7,13 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
 
 from liesym.report.names import symbol_latex
-from liesym.report.printers import MathPrinter, TextPrinter
-from liesym.report.record import Entry, Formula, Formulas, Listing
+from liesym.report.printers import MathPrinter, TextPrinter, ordered_terms
+from liesym.report.record import Action, Entry, Formula, Formulas, Listing, OtherEntries
 from liesym.report.widths import latex_width
 
 _DIGITS_A_PIECE = 20
+# Marks at the front of a piece: it must open a line; it continues a term and is indented further.
+_NEW_LINE, _DEEPER = "\n", "\t"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Style:
     power: str
     comma: str
     indent: str
+    sends: str
+    """What stands between an operator on a state and the result."""
 
 
 _text, _math = TextPrinter(), MathPrinter()
@@ -44,6 +48,7 @@ TEXT = Style(
     power="^",
     comma=", ",
     indent="  ",
+    sends="-> ",
 )
 # Unlike \left and \right, these brackets need not close on the line where they open.
 LATEX = Style(
@@ -58,6 +63,7 @@ LATEX = Style(
     power=r"\mathbin{\hat{\ }}",
     comma=r",\quad ",
     indent=r"\quad {}",
+    sends="= ",
 )
 
 
@@ -67,12 +73,12 @@ def aligned(formulas: Formulas, style: Style, width: float) -> list[tuple[str, s
     lefts = ["" if line.left is None else style.write(line.left) for line in lines]
     margin = max([style.measure(left) for left in lefts if style.measure(left) < width / 2] + [0])
     room = width - margin - style.measure("  ")
-    breaker = _Breaker(style, room - style.measure(f"{style.indent} = "))
+    breaker = _Breaker(style, room - style.measure(2 * style.indent + style.sends))
     rows = []
     for line, left in zip(lines, lefts, strict=True):
         pieces = breaker.pieces(line.right, keep_whole=False)
         if line.left is not None:
-            pieces = _glued("= ", pieces)
+            pieces = _glued(style.sends if isinstance(line.left, Action) else "= ", pieces)
             if style.measure(left) > margin:
                 left, pieces = "", breaker.pieces(line.left) + _glued(" ", pieces)
         first, *later = _filled(pieces, style, room)
@@ -85,23 +91,25 @@ def _without_wide_matrix(line: Formula, style: Style, width: float) -> list[Form
     matrix = line.right
     if not isinstance(matrix, sp.MatrixBase) or line.left is None:
         return [line]
-    if matrix.rows <= 12 and style.measure(style.write(matrix)) < 0.7 * width:
+    if matrix.rows <= 12 and style.measure(style.write(matrix)) < 0.8 * width:
         return [line]
-    return [
+    entries = [
         Formula(Entry(line.left, sp.Integer(row + 1), sp.Integer(column + 1)), value)
         for (row, column), value in sorted(matrix.todok().items())
     ]
+    return entries + [Formula(None, OtherEntries())] * (len(entries) < len(matrix))
 
 
 def _filled(pieces: list[str], style: Style, room: float) -> list[str]:
     lines, used = [pieces[0]], style.measure(pieces[0])
-    for piece in pieces[1:]:
+    for marked in pieces[1:]:
+        piece = marked.lstrip(_NEW_LINE + _DEEPER)
         size = style.measure(piece)
-        if used + size <= room:
+        if used + size <= room and _NEW_LINE not in marked:
             lines[-1] += piece
             used += size
         else:
-            lines.append(style.indent + piece.lstrip())
+            lines.append(style.indent * (1 + (_DEEPER in marked)) + piece.lstrip())
             used = style.measure(lines[-1])
     return lines
 
@@ -147,11 +155,16 @@ class _Breaker:
 
     def _sum(self, total: sp.Add) -> list[str]:
         pieces: list[str] = []
-        for term in total.as_ordered_terms():
+        later: list[str] = []
+        for term in ordered_terms(total):
+            follows_long_term = bool(later)
             if term.as_coeff_Mul()[0].is_negative:
-                pieces += self._operand(" - " if pieces else "-", -term, "Mul")
+                first, *later = self._operand(" - " if pieces else "-", -term, "Mul")
             else:
-                pieces += self._operand(" + " if pieces else "", term, "Add")
+                first, *later = self._operand(" + " if pieces else "", term, "Add")
+            # A term of several lines shares none of them, so that its extent can be seen.
+            stands_apart = bool(pieces) and (follows_long_term or bool(later))
+            pieces += [_NEW_LINE * stands_apart + first, *(_DEEPER + piece for piece in later)]
         return pieces
 
     def _product(self, product: sp.Expr) -> list[str]:

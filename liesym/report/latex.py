@@ -4,12 +4,17 @@ import re
 from numbers import Real
 
 from liesym._version import __version__
+from liesym.algebra.tables import Table
 from liesym.errors import LiesymError
-from liesym.output import render
+from liesym.output import PathLike, render, write_text
 from liesym.report.breaking import LATEX, aligned
+from liesym.report.derivation import derivation_report
+from liesym.report.detail import EVERYTHING
 from liesym.report.grids import Cells, column_blocks
 from liesym.report.names import text_latex
-from liesym.report.record import Block, Code, Formulas, Grid, Heading, Prose, Report
+from liesym.report.record import Block, Code, Formulas, Grid, Heading, Prose
+from liesym.report.tables import as_grid, assumptions
+from liesym.solution import Solution
 
 # In em: the text of a standard article at any type size, and that of the document's own page.
 ARTICLE_WIDTH = 32.5
@@ -19,47 +24,65 @@ _LINES_A_FLOAT = 30
 _LABEL = re.compile(r"[\w:./+ -]+", re.ASCII)
 
 
-def table_latex(grid: Grid, caption: str | None, label: str | None, width: float) -> str:
+def table_latex(
+    table: Table, path: PathLike | None, caption: str | None, label: str | None, width: float | None
+) -> str:
     """One or more ``table`` floats. A label needs a caption, so it gets an empty one."""
-    _check_width(width)
-    if label is not None and not _LABEL.fullmatch(label):
+    width = _checked_width(width, ARTICLE_WIDTH)
+    if label is not None and not (isinstance(label, str) and _LABEL.fullmatch(label)):
         raise LiesymError(
             f"The label {label!r} would break LaTeX. Use letters, digits, spaces and _ : . / + -"
         )
-    if blocks := column_blocks(grid, width):
-        bodies = [_tabular(blocks)]
-    else:
-        rows = aligned(grid.listed, LATEX, width - 1) if grid.listed.lines else []
-        bodies = [
-            render(
-                "latex",
-                "listing.tex",
-                rows=rows[start : start + _LINES_A_FLOAT],
-                others=grid.others if start + _LINES_A_FLOAT >= len(rows) else "Continued.",
-            )
-            for start in range(0, len(rows) or 1, _LINES_A_FLOAT)
-        ]
+    grid = as_grid(table)
+    blocks = column_blocks(grid, width)
+    bodies = [_tabular(blocks)] if blocks else _listings(grid, width)
+    bodies[-1] += "".join(_block(note, width) for note in assumptions(table))
     if caption is not None or label is not None:
-        caption = text_latex(caption or "", mathematics=True)
-    return render("latex", "table.tex", bodies=bodies, caption=caption, label=label)
+        caption = text_latex(str(caption or ""), mathematics=True)
+    return _saved(path, render("latex", "table.tex", bodies=bodies, caption=caption, label=label))
 
 
-def report_latex(report: Report, title: str | None, fragment: bool, width: float | None) -> str:
+def solution_latex(
+    solution: Solution,
+    path: PathLike | None,
+    fragment: bool,
+    title: str | None,
+    width: float | None,
+) -> str:
     """A whole document, or only its body."""
+    width = _checked_width(width, ARTICLE_WIDTH if fragment else DOCUMENT_WIDTH)
+    blocks = [_block(block, width) for block in derivation_report(solution, EVERYTHING)]
+    title = title and text_latex(str(title), mathematics=True)
+    body = render("latex", "fragment.tex", blocks=blocks, title=title, version=__version__)
+    return _saved(path, body if fragment else render("latex", "document.tex", body=body))
+
+
+def _saved(path: PathLike | None, text: str) -> str:
+    if path is not None:
+        write_text(path, text)
+    return text
+
+
+def _checked_width(width: float | None, default: float) -> float:
     if width is None:
-        width = ARTICLE_WIDTH if fragment else DOCUMENT_WIDTH
-    _check_width(width)
-    blocks = [_block(block, width) for block in report]
-    body = render("latex", "fragment.tex", blocks=blocks, version=__version__)
-    if fragment:
-        return body
-    title = title and text_latex(title, mathematics=True)
-    return render("latex", "document.tex", body=body, title=title)
-
-
-def _check_width(width: float) -> None:
+        return default
     if not isinstance(width, Real) or not width >= _MIN_WIDTH:
         raise LiesymError(f"width is in em, and must be at least {_MIN_WIDTH}, not {width!r}.")
+    return width
+
+
+def _listings(grid: Grid, width: float) -> list[str]:
+    """The entries that are not trivial, in parts that each fit on a page."""
+    rows = aligned(grid.listed, LATEX, width - 1) if grid.listed.lines else []
+    return [
+        render(
+            "latex",
+            "listing.tex",
+            rows=rows[start : start + _LINES_A_FLOAT],
+            others=grid.others if start + _LINES_A_FLOAT >= len(rows) else "Continued.",
+        )
+        for start in range(0, len(rows) or 1, _LINES_A_FLOAT)
+    ]
 
 
 def _tabular(blocks: list[Cells]) -> str:

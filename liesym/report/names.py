@@ -6,10 +6,11 @@ A name is text, never LaTeX: every character that is not a letter or digit is es
 import re
 import unicodedata
 
-_GREEK_NAMES = (
+_ALPHABET = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
-).split()
+)
+_GREEK_NAMES = _ALPHABET.split()
 # TeX has no commands for the capitals that look like Latin ones.
 _CAPITALS = dict(zip(_GREEK_NAMES, "AB..EZH.IK.MN.O.P..T..X..", strict=True))
 _GREEK = {
@@ -97,6 +98,11 @@ def text_latex(text: str, mathematics: bool = False) -> str:
     return "".join(parts)
 
 
+def with_superscript(stem: str, above: str) -> str:
+    """A group that a power may follow. TeX drops braces round a lone accent, hence the {}."""
+    return f"{{{stem}^{{{above}}}{{}}}}"
+
+
 def _text_character(char: str) -> str:
     if char.isspace():
         return " "
@@ -114,8 +120,7 @@ def _with_scripts(stem: str, match: re.Match[str]) -> str:
     if below := match["digits"] or match["braced"] or match["sub"]:
         stem += f"_{{{_script(below)}}}"
     above = _script(match["sup"]) if match["sup"] else r"\prime" * len(match["primes"] or "")
-    # The outer braces let a power follow.
-    return f"{{{stem}^{{{above}}}}}" if above else stem
+    return with_superscript(stem, above) if above else stem
 
 
 def _script(text: str) -> str:

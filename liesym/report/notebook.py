@@ -1,13 +1,18 @@
 """A report for Jupyter: Markdown with mathematics in it, or mathematics alone."""
 
 import textwrap
+from collections.abc import Sequence
+
+import sympy as sp
 
 from liesym.report.breaking import LATEX, aligned
+from liesym.report.detail import is_larger
 from liesym.report.grids import column_blocks
-from liesym.report.record import Block, Code, Formulas, Grid, Heading, Prose, Report
+from liesym.report.record import Block, Code, Formula, Formulas, Grid, Heading, Prose, Report
 
 _WIDTH = 50
 _WORDS_WIDTH = 90
+_MAX_NODES = 10_000
 
 
 def as_markdown(report: Report) -> str:
@@ -18,6 +23,16 @@ def as_mathematics(report: Report) -> str:
     """One formula, for front ends that take LaTeX but not Markdown."""
     rows = r" \\[1ex] ".join(map(_mathematics, _fitted(report)))
     return rf"$\displaystyle \begin{{array}}{{l}} {rows} \end{{array}}$"
+
+
+def list_as_mathematics(items: Sequence[sp.Basic]) -> str | None:
+    """Each item on a line; None, which leaves plain text, where a browser would stall."""
+    if not all(isinstance(item, sp.Basic) for item in items):
+        return None
+    if not items or is_larger(sp.Tuple(*items), _MAX_NODES):
+        return None
+    lines = (Formula(*item.args) if item.is_Equality else Formula(None, item) for item in items)
+    return rf"$\displaystyle {_displayed(Formulas(tuple(lines)))}$"
 
 
 def _fitted(report: Report) -> Report:

@@ -8,7 +8,8 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from liesym.operators.atoms import quantum_classes
-from liesym.report.names import operator_latex, symbol_latex
+from liesym.report.names import operator_latex, symbol_latex, with_superscript
+from liesym.report.record import Ket
 
 _COMPONENTS = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
 
@@ -17,8 +18,21 @@ def _pauli_component(node: sp.Basic) -> str:
     return _COMPONENTS[type(node).__name__.removeprefix("Sigma")]
 
 
+def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
+    """SymPy's order, but R - 1 and 1 - exp(-t): a sum opens with a term that is added."""
+    terms = total.as_ordered_terms()
+    if not total.is_commutative:
+        terms.sort(key=lambda term: bool(term.is_commutative))
+    added = [term for term in terms if not term.as_coeff_Mul()[0].is_negative]
+    first = added if total.has(Ket) else added[:1]
+    return first + [term for term in terms if term not in first]
+
+
 class TextPrinter(StrPrinter):
     """Plain ASCII around the names as they were typed, so that any terminal can show it."""
+
+    def _as_ordered_terms(self, total: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(total)
 
     def _print(self, node: Any, **options: Any) -> str:
         classes = quantum_classes(node)
@@ -82,7 +96,7 @@ class TextPrinter(StrPrinter):
         return f"|{self._list(ket.args)}>"
 
     def _print_Action(self, action: sp.Basic) -> str:
-        return " ".join(map(self._print, action.args))
+        return ": ".join(map(self._print, action.args))
 
     def _print_Bracket(self, bracket: sp.Basic) -> str:
         return f"[{self._list(bracket.args)}]"
@@ -94,11 +108,11 @@ class TextPrinter(StrPrinter):
     def _print_Exponential(self, factor: sp.Basic) -> str:
         return f"exp({self._print(sp.Mul(*factor.args))})"
 
-    def _print_Arrow(self, arrow: sp.Basic) -> str:
-        return " -> ".join(map(self._print, arrow.args))
-
     def _print_Entry(self, entry: sp.Basic) -> str:
         return f"{self._print(entry.args[0])}[{self._list(entry.args[1:])}]"
+
+    def _print_OtherEntries(self, _: sp.Basic) -> str:
+        return "(other entries are 0)"
 
     def _print_Omitted(self, _: sp.Basic) -> str:
         return "..."
@@ -115,6 +129,9 @@ class MathPrinter(LatexPrinter):
         # A thin space keeps names of several letters apart.
         self._settings["mul_symbol_latex"] = r"\, "
 
+    def _as_ordered_terms(self, total: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(total)
+
     def _print(self, node: Any, **options: Any) -> str:
         classes = quantum_classes(node)
         if isinstance(node, sp.Symbol) and not classes:
@@ -124,10 +141,11 @@ class MathPrinter(LatexPrinter):
             return f"{symbol_latex(node.name)}({self._list(node.args)}){power}"
         if "BosonOp" in classes or "FermionOp" in classes:
             name = operator_latex(str(node.name))
-            return name if node.is_annihilation else rf"{{{name}^{{\dagger}}}}"
+            return name if node.is_annihilation else with_superscript(name, r"\dagger")
         if "SigmaOpBase" in classes:
-            site = f"^{{({symbol_latex(str(node.name))})}}" if node.use_name else ""
-            return rf"{{\hat{{\sigma}}_{{{_pauli_component(node)}}}{site}}}"
+            name = rf"\hat{{\sigma}}_{{{_pauli_component(node)}}}"
+            site = f"({symbol_latex(str(node.name))})"
+            return with_superscript(name, site) if node.use_name else name
         if "SpinOpBase" in classes and hasattr(node, "_coord"):
             return operator_latex(f"{node.name}_{node._coord}")
         if "Operator" in classes and len(node.args) == 1 and node.args[0].is_Symbol:
@@ -184,11 +202,11 @@ class MathPrinter(LatexPrinter):
     def _print_Exponential(self, factor: sp.Basic) -> str:
         return f"e^{{{self._print(sp.Mul(*factor.args))}}}"
 
-    def _print_Arrow(self, arrow: sp.Basic) -> str:
-        return r" \to ".join(map(self._print, arrow.args))
-
     def _print_Entry(self, entry: sp.Basic) -> str:
         return f"({self._print(entry.args[0])})_{{{self._list(entry.args[1:])}}}"
+
+    def _print_OtherEntries(self, _: sp.Basic) -> str:
+        return r"\quad\text{(other entries are 0)}"
 
     def _print_Omitted(self, _: sp.Basic) -> str:
         return r"\cdots"

@@ -1,5 +1,6 @@
 """What a report says, before it is written as terminal text, Markdown or LaTeX."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -62,6 +63,12 @@ def prose(*parts: str | Code | sp.Basic) -> Prose:
     return Prose(parts)
 
 
+def listed(items: Sequence[sp.Basic]) -> list[str | sp.Basic]:
+    """The parts of a sentence that say "a, b and c"."""
+    joints = [", "] * (len(items) - 2) + [" and "]
+    return [items[0], *(part for pair in zip(joints, items[1:], strict=False) for part in pair)]
+
+
 class Notation(sp.Expr):
     """Mathematics that is only ever printed. Each printer has a method for each subclass."""
 
@@ -88,12 +95,12 @@ class Exponential(Notation):
     """A factor of the product: its coefficient and its operator."""
 
 
-class Arrow(Notation):
-    """A reaction as the state before it and the state after."""
-
-
 class Entry(Notation):
     """The entry of a matrix, by row and column."""
+
+
+class OtherEntries(Notation):
+    """The remark that the entries of a matrix that are not listed are zero."""
 
 
 class Omitted(Notation):

@@ -17,22 +17,23 @@ def columns(rows: list[list[str]], flush: str = "<") -> list[str]:
     """Cells in columns, with a rule under the first row."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
-    return [
-        "  ".join(f"{cell:{flush}{width}}" for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in ruled
-    ]
+    layout = "  ".join(f"{{:{flush}{width}}}" for width in widths)
+    return [layout.format(*row).rstrip() for row in ruled]
 
 
 def _block(block: Block, width: int) -> str:
     if isinstance(block, Heading):
         return f"{block.text}\n{'=' * len(block.text)}"
     if isinstance(block, Prose):
-        words = (
-            part if isinstance(part, str) else part.text if isinstance(part, Code) else TEXT.write(part)
-            for part in block.parts
-        )
-        return textwrap.fill("".join(words), width, break_long_words=False, break_on_hyphens=False)
+        words = "".join(map(_inline, block.parts))
+        return textwrap.fill(words, width, break_long_words=False, break_on_hyphens=False)
     return _grid(block, width) if isinstance(block, Grid) else _formulas(block, width)
+
+
+def _inline(part: object) -> str:
+    if isinstance(part, Code):
+        return part.text
+    return part if isinstance(part, str) else TEXT.write(part)
 
 
 def _formulas(formulas: Formulas, width: int) -> str:

@@ -1,0 +1,117 @@
+"""Names for the integrals and roots that formulas repeat."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from liesym.report.names import symbol_latex
+from liesym.report.record import Formula
+
+_ROOT_REPEATS = 3
+
+
+def names_in(expressions: Iterable[sp.Basic]) -> set[str]:
+    return {atom.name for each in expressions for atom in each.atoms(sp.Symbol, AppliedUndef)}
+
+
+def abbreviated(
+    values: Sequence[sp.Basic], t: sp.Symbol, taken: Iterable[str]
+) -> tuple[list[sp.Basic], list[Formula]]:
+    """The values with names in place of what they repeat, and the definitions of those names.
+
+    >>> t, u = sp.symbols("t u")
+    >>> total = sp.Integral(sp.Function("gamma")(u), (u, 0, t))
+    >>> values, definitions = abbreviated([sp.exp(total) - 1, -total], t, [])
+    >>> values, definitions[0].right
+    ([exp(Gamma(t)) - 1, -Gamma(t)], Integral(gamma(u), (u, 0, t)))
+    """
+    whole = sp.Tuple(*values)
+    special = ["Gamma"] if whole.has(sp.gamma, sp.uppergamma) else []
+    namer = _Namer(t, {*taken, *special, *names_in(values)})
+    # Inner integrals first: naming them can make outer ones equal.
+    while replacements := namer.integrals(whole):
+        whole = whole.xreplace(replacements)
+    return list(whole.xreplace(namer.roots(whole))), namer.definitions
+
+
+class _Namer:
+    def __init__(self, t: sp.Symbol, taken: set[str]) -> None:
+        self.t = t
+        self.taken = taken
+        self.looks = set(map(_look, taken))
+        self.definitions: list[Formula] = []
+
+    def integrals(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+        """A function for each innermost integral that stands more than once, at whatever time."""
+        found = Counter(_nodes(whole, sp.Integral))
+        bound = {variable for integral in found for variable in integral.variables}
+        groups: dict[sp.Expr, list[sp.Integral]] = {}
+        for integral in found:
+            if (shape := self._at_t(integral, bound)) is not None:
+                groups.setdefault(shape, []).append(integral)
+        repeated = [group for group in groups.values() if sum(map(found.__getitem__, group)) > 1]
+        candidates = {integral for group in repeated for integral in group}
+        replacements = {}
+        for group in repeated:
+            if candidates.isdisjoint(group[0].function.atoms(sp.Integral)):
+                name = self._define(group[0], min(bound, key=str))
+                replacements.update({each: name(each.limits[0][2]) for each in group})
+        return replacements
+
+    def _at_t(self, integral: sp.Integral, bound: set[sp.Symbol]) -> sp.Expr | None:
+        """The integral as a function of t, if it depends on no time but its upper limit."""
+        if len(integral.limits) != 1 or len(integral.limits[0]) != 3:
+            return None
+        upper = integral.limits[0][2]
+        if integral.free_symbols & {*bound, self.t} != {upper}:
+            return None
+        return integral.as_dummy().xreplace({upper: self.t})
+
+    def _define(self, integral: sp.Integral, usual: sp.Symbol) -> sp.FunctionClass:
+        variable, _, upper = integral.limits[0]
+        integrand = integral.function
+        is_rate = isinstance(integrand, AppliedUndef) and integrand.args == (variable,)
+        wishes = [integrand.name[0].upper() + integrand.name[1:]] if is_rate else []
+        name = sp.Function(self._fresh(wishes, "JKF"))
+        renamed = {upper: self.t}
+        if usual == upper or not integral.has(usual):
+            renamed[variable] = usual
+        self.definitions.append(Formula(name(self.t), integral.xreplace(renamed)))
+        return name
+
+    def roots(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+        """A symbol for each square root of a sum of constants that stands many times."""
+        bound = {v for node in whole.atoms(sp.Integral, sp.Sum) for v in node.variables}
+        powers = [
+            power
+            for power in _nodes(whole, sp.Pow)
+            if power.base.is_Add and power.exp.is_Rational and power.exp.q == 2
+            if not power.base.has(self.t, *bound)
+        ]
+        replacements = {}
+        for base, count in Counter(power.base for power in powers).items():
+            if count >= _ROOT_REPEATS:
+                root = sp.Symbol(self._fresh(["R"], "RW"))
+                self.definitions.append(Formula(root, sp.sqrt(base)))
+                replacements.update({p: root**p.exp.p for p in powers if p.base == base})
+        return replacements
+
+    def _fresh(self, wishes: list[str], stems: str) -> str:
+        free = (s for s in stems if not any(name.startswith(f"{s}_") for name in self.taken))
+        stem = next(free, stems[0])
+        names = itertools.chain(wishes, (f"{stem}_{number}" for number in itertools.count(1)))
+        name = next(name for name in names if _look(name) not in self.looks)
+        self.looks.add(_look(name))
+        return name
+
+
+def _look(name: str) -> str:
+    """What a reader sees, to whom Beta and B are one letter."""
+    return symbol_latex(name).replace(r"\mathrm", "").replace("{", "").replace("}", "")
+
+
+def _nodes(expression: sp.Basic, kind: type) -> list[sp.Basic]:
+    return [node for node in sp.preorder_traversal(expression) if isinstance(node, kind)]

@@ -1,0 +1,159 @@
+"""A solution, told in the order in which it is derived."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from liesym.errors import LiesymError
+from liesym.report import sections
+from liesym.report.abbreviations import abbreviated, names_in
+from liesym.report.detail import Detail, expanded_terms, is_larger
+from liesym.report.record import (
+    Exponential,
+    Formula,
+    Formulas,
+    Heading,
+    Omitted,
+    Report,
+    listed,
+    prose,
+)
+from liesym.report.tables import table_report
+from liesym.solution import Solution
+
+# Within these a display derives the equations and integrates them.
+_QUICK_DIMENSION = 6
+_QUICK_TERMS = 24
+_ADJOINT_DIMENSION = 8
+
+
+def derivation_report(solution: Solution, detail: Detail) -> Report:
+    model, algebra = solution.model, solution.algebra
+    definitions = sections.definitions_for(model, algebra)
+    return [
+        Heading("Generator"),
+        *sections.generator_section(model, definitions, detail),
+        Heading("Operators"),
+        *sections.basis_section(algebra, definitions, detail),
+        Heading("Brackets"),
+        *sections.brackets_section(algebra, detail),
+        *_adjoint_section(solution, detail),
+        Heading("Product form"),
+        *_product_section(solution, detail),
+        *_stages(solution, detail),
+    ]
+
+
+def _adjoint_section(solution: Solution, detail: Detail) -> Report:
+    algebra = solution.algebra
+    if not detail.computes or algebra.dimension > _ADJOINT_DIMENSION:
+        return []
+    if not any(algebra._structure.ad):
+        return []
+    try:
+        table = algebra.adjoint_table()
+    except LiesymError:
+        return [prose("The exponentials of these brackets have no closed form.")]
+    words = prose("Their exponentials, which carry one factor past another, are")
+    return [words, *table_report(table, detail, "algebra.adjoint_table()")]
+
+
+def _product_section(solution: Solution, detail: Detail) -> Report:
+    pairs = zip(solution._product.unknowns, solution.algebra._elements, strict=True)
+    factors = [Exponential(g, element.label) for g, element in pairs]
+    shown = [Omitted() if factor is None else factor for factor in detail.sample(factors)]
+    U = sections.operator_function("U", solution.model)
+    return detail.formulas([Formula(U, sp.Mul(*shown))], "solution.propagator")
+
+
+def _stages(solution: Solution, detail: Detail) -> Report:
+    """The equations and the coefficients, as far as they are known or may be computed."""
+    report: Report = []
+    for title, stage, section in (
+        ("Equations", "equations", _equations_section),
+        ("Coefficients", "coefficients", _coefficients_section),
+    ):
+        report.append(Heading(title))
+        if not (detail.computes or f"_{stage}" in vars(solution) or _is_quick(solution)):
+            call = detail.call(f"solution.{stage}")
+            return [*report, prose("Not derived yet, since it may take a while: use ", call, ".")]
+        try:
+            report += section(solution, detail)
+        except LiesymError as refusal:
+            if detail.computes:
+                raise
+            # A display must not fail, and the sections before this one still hold.
+            call = detail.call(f"solution.{stage}")
+            return [*report, prose(f"Refused ({type(refusal).__name__}): ", call, " says why.")]
+    return report
+
+
+def _is_quick(solution: Solution) -> bool:
+    product = solution._product
+    rates = sp.Tuple(*product.rates, product.inflow or 0)
+    if solution.algebra.dimension > _QUICK_DIMENSION or is_larger(rates, 500):
+        return False
+    return sum(map(expanded_terms, rates)) <= _QUICK_TERMS
+
+
+def _equations_section(solution: Solution, detail: Detail) -> Report:
+    lines = [Formula(equation.lhs, equation.rhs) for equation in solution.equations]
+    shown = [detail.shortened(line) for line in detail.sample(lines)]
+    unknowns = set(solution._product.unknowns)
+    grouped = Formulas(tuple(Formula(line.left, _by_rate(line.right, unknowns)) for line in shown))
+    note = [] if shown == lines else [detail.note("solution.equations")]
+    start = sp.Eq(solution.model.time, 0, evaluate=False)
+    words = prose("Every coefficient is zero at ", start, ", and")
+    return [words, grouped, *note] if lines else []
+
+
+def _by_rate(total: sp.Expr, unknowns: set[sp.Expr]) -> sp.Expr:
+    """A sum with one term for each rate: b(t) (g_1 - g_2)."""
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(total):
+        factors = term.as_coeff_mul()[1]
+        rate = sp.Mul(*(f for f in factors if unknowns.isdisjoint(f.atoms(AppliedUndef))))
+        groups.setdefault(rate, []).append(term / rate if rate != 1 else term)
+    if len(groups) == len(sp.Add.make_args(total)):
+        return total
+    primitives = {rate: sp.Add(*terms).primitive() for rate, terms in groups.items()}
+    return sp.Add(*(sp.Mul(number, rate, rest) for rate, (number, rest) in primitives.items()))
+
+
+def _coefficients_section(solution: Solution, detail: Detail) -> Report:
+    pairs = list(zip(solution._product.unknowns, solution.coefficients, strict=True))
+    known = [Formula(g, value) for g, value in pairs if value != g]
+    report = _with_names(known, solution, detail, "solution.coefficients")
+    if numerical := [g for g, value in pairs if value == g]:
+        shown = [Omitted() if g is None else g for g in detail.sample(numerical)]
+        words = "; a generated solver integrates numerically."
+        report.insert(0, prose("No closed form was found for ", *listed(shown), words))
+    return report + _conditions(solution.conditions, solution.model.time, detail)
+
+
+def _with_names(lines: list[Formula], solution: Solution, detail: Detail, whole: str) -> Report:
+    """Formulas, then the integrals that they repeat."""
+    shown = [detail.shortened(line) for line in detail.sample(lines)]
+    model = solution.model
+    others = [model.generator, *(X.label for X in solution.algebra._elements)]
+    taken = {"H", "U", *model.species, *names_in(others), *names_in(solution._product.unknowns)}
+    values, names = abbreviated([line.right for line in shown], model.time, taken)
+    named = [Formula(line.left, value) for line, value in zip(shown, values, strict=True)]
+    report = detail.formulas(named, whole)
+    if names:
+        report += [prose("where"), *Detail().formulas(names, whole)]
+    return report + ([] if shown == lines else [detail.note(whole)])
+
+
+def _conditions(conditions: Sequence[sp.Basic], t: sp.Symbol, detail: Detail) -> Report:
+    constant = [condition for condition in conditions if not condition.has_free(t)]
+    moving = [condition for condition in conditions if condition.has_free(t)]
+    report: Report = []
+    for words, group in (
+        (prose("These formulas assume"), constant),
+        (prose("They hold while, at every time up to ", t, ","), moving),
+    ):
+        if group:
+            report += [words, *detail.listing(group, "solution.conditions")]
+    return report

@@ -1,0 +1,87 @@
+"""How much a report says, and how much it may compute in order to say it."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import sympy as sp
+
+from liesym.report.record import Code, Formula, Formulas, Listing, Omitted, Prose, Report, prose
+
+_Item = TypeVar("_Item")
+_ITEMS_AT_THE_END = 2
+
+
+@dataclass(frozen=True)
+class Detail:
+    """Limits go by size and never by the clock, so a report is the same on every machine."""
+
+    items: int | None = None
+    """The most members of a list that are shown."""
+    nodes: int | None = None
+    """The largest expression tree that is shown."""
+    computes: bool = True
+    """Whether stages of any cost are derived, or only quick ones."""
+    option: str | None = None
+    """What shows everything on the command line."""
+
+    def sample(self, items: Sequence[_Item]) -> list[_Item | None]:
+        """The first few and the last few, with None for those between."""
+        if self.items is None or len(items) <= self.items:
+            return list(items)
+        return [*items[: self.items // 3], None, *items[-_ITEMS_AT_THE_END:]]
+
+    def shortened(self, formula: Formula | None) -> Formula:
+        if formula is None:
+            return Formula(None, Omitted())
+        if self.nodes is not None and is_larger(formula.right, self.nodes):
+            return Formula(formula.left, Omitted())
+        return formula
+
+    def formulas(self, lines: Sequence[Formula | None], whole: str) -> Report:
+        """The lines within the limits, and where to find the ``whole`` if any were left out."""
+        if not lines:
+            return []
+        shown = tuple(map(self.shortened, self.sample(lines)))
+        return [Formulas(shown)] + ([] if shown == tuple(lines) else [self.note(whole)])
+
+    def listing(self, items: Sequence[sp.Basic], whole: str) -> Report:
+        """Short formulas with commas between them."""
+        shown = [Omitted() if item is None else item for item in self.sample(items)]
+        report = self.formulas([Formula(None, Listing(*shown))], whole)
+        return report if shown == list(items) else [report[0], self.note(whole)]
+
+    def note(self, whole: str) -> Prose:
+        return prose("This is shortened; ", self.call(whole), " gives all of it.")
+
+    def call(self, in_python: str) -> Code:
+        return Code(self.option or in_python)
+
+
+EVERYTHING = Detail()
+OVERVIEW = Detail(items=12, nodes=500, computes=False)
+
+
+def is_larger(expression: sp.Basic, nodes: int) -> bool:
+    """Whether the tree has more nodes than that, without walking all of a huge one."""
+    return _is_longer(sp.preorder_traversal(expression), nodes)
+
+
+def _is_longer(items: Iterable[object], length: int) -> bool:
+    return any(True for _ in itertools.islice(items, length, length + 1))
+
+
+def expanded_terms(expression: sp.Basic) -> float:
+    """A bound on the number of terms that expansion and product-to-sum rules would give."""
+    sizes = [expanded_terms(argument) for argument in expression.args]
+    if expression.is_Mul:
+        return float(sp.prod(sizes))
+    if expression.is_Pow and expression.exp.is_Rational:
+        power = min(abs(float(expression.exp)), 1000)
+        return min(sizes[0], 1000) ** min(power, 20) + max(power - 1, 0)
+    if isinstance(expression, sp.sin | sp.cos | sp.sinh | sp.cosh):
+        return 2
+    if isinstance(expression, sp.Abs | sp.Min | sp.Max | sp.Heaviside | sp.sign):
+        return 1 + sum(sizes)
+    return sum(sizes) if expression.is_Add or expression.is_Piecewise else max(sizes, default=1)

@@ -1,0 +1,105 @@
+"""What a report says about a model and about an algebra."""
+
+import sympy as sp
+
+from liesym.algebra.lie_algebra import LieAlgebra
+from liesym.models.model import Model
+from liesym.report.definitions import Definitions
+from liesym.report.detail import Detail
+from liesym.report.record import (
+    Bracket,
+    Formula,
+    Formulas,
+    Listing,
+    Omitted,
+    Prose,
+    Report,
+    listed,
+    prose,
+)
+from liesym.report.tables import table_report
+
+# Beyond this the structure constants are not computed for a mere display.
+_QUICK_DIMENSION = 16
+
+
+def definitions_for(model: Model | None, algebra: LieAlgebra | None) -> Definitions:
+    written = [X.operator for X in algebra._elements if not X.added] if algebra else []
+    if model is None:
+        return Definitions(getattr(algebra and algebra._space.family, "species", ()), written)
+    return Definitions(model.species, written + ([] if model._reactions else [model.generator]))
+
+
+def operator_function(name: str, model: Model) -> sp.Expr:
+    """H(t) or U(t), which has no hat and so stands apart from the user's operators."""
+    return sp.Function(name, commutative=False)(model.time)
+
+
+def generator_section(model: Model, definitions: Definitions, detail: Detail) -> Report:
+    H, U = operator_function("H", model), operator_function("U", model)
+    change = sp.Derivative(U, model.time)
+    equation = sp.Eq(sp.I * change if model.schrodinger else change, H * U, evaluate=False)
+    report = [prose("The propagator solves ", equation, ", with")]
+    report += detail.formulas([Formula(H, model.generator)], "model.generator")
+    if named := definitions.within([model.generator]):
+        report += [prose("where"), *detail.formulas(named, "solution.to_latex()")]
+    if model.relations:
+        given = [
+            Formula(Bracket(*pair), sp.sympify(value, strict=True))
+            for pair, value in model.relations.items()
+        ]
+        report += [prose("The operators commute, except for")]
+        report += detail.formulas(given, "model.relations")
+    return report
+
+
+def defaults_section(model: Model, detail: Detail) -> Report:
+    report: Report = []
+    for title, attribute in (("Default values:", "parameters"), ("Initial counts:", "initial")):
+        pairs = [
+            sp.Eq(sp.Symbol(name), sp.Number(value), evaluate=False)
+            for name, value in getattr(model, attribute).items()
+        ]
+        if pairs:
+            report += [prose(title), *detail.listing(pairs, f"model.{attribute}")]
+    return report
+
+
+def basis_section(algebra: LieAlgebra, definitions: Definitions, detail: Detail) -> Report:
+    elements = detail.sample(algebra._elements)
+    labels = Listing(*(Omitted() if X is None else X.label for X in elements))
+    report: Report = [
+        prose(f"The Lie algebra has dimension {algebra.dimension}{_kind(algebra, detail)}:"),
+        Formulas((Formula(None, labels),)),
+    ]
+    for added, words in ((False, "Here"), (True, "The operators that liesym added are")):
+        chosen = [X.label for X in elements if X is not None and X.added == added]
+        if formulas := definitions.within(chosen):
+            report += [prose(words), *detail.formulas(formulas, "solution.to_latex()")]
+    if None in elements and not isinstance(report[-1], Prose):
+        report.append(detail.note("algebra.basis"))
+    if limits := algebra._space.limits:
+        species = algebra._space.family.species  # type: ignore[attr-defined]
+        kept = [sp.Symbol(species[index]) <= top for index, top in limits.items()]
+        words = ". What only reaches higher counts is taken as zero, which leaves these exact."
+        report.append(prose("The truncation keeps ", *listed(kept), words))
+    return report
+
+
+def _is_quick(algebra: LieAlgebra, detail: Detail) -> bool:
+    return detail.computes or algebra.dimension <= _QUICK_DIMENSION
+
+
+def _kind(algebra: LieAlgebra, detail: Detail) -> str:
+    if not _is_quick(algebra, detail) and "is_solvable" not in vars(algebra._structure):
+        return ""
+    return " and is solvable" if algebra.is_solvable else " and is not solvable"
+
+
+def brackets_section(algebra: LieAlgebra, detail: Detail) -> Report:
+    call = "algebra.commutator_table()"
+    if not _is_quick(algebra, detail):
+        return [prose("For the brackets, evaluate ", detail.call(call), ".")]
+    if not any(algebra._structure.ad):
+        return [prose("Every bracket is zero.")]
+    return table_report(algebra.commutator_table(), detail, call)

@@ -1,10 +1,12 @@
 """Halving panels until their errors no longer matter."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from liesym.kernels.arrays import Array, chunks, run_starts
+from liesym.kernels.composition import Compose, in_one_sweep
 from liesym.kernels.job import Job
 from liesym.kernels.pieces import MAX_PANELS, Panels, TooManyPanelsError, first_panels
 from liesym.kernels.rates import Sampled, sample_rates
@@ -83,6 +85,14 @@ def _unresolved(job: Job, panels: Panels, index: np.intp) -> ValueError:
         f"The quadrature tolerance is not met near t = {time:.9g}: a rate is not finite there, "
         "or it is too sharp. If it jumps, pass that time in `breakpoints`."
     )
+
+
+def over_intervals(job: Job, over_panels: Callable[[Job], Array], compose: Compose) -> Array:
+    """A solution for each row, sharing the work between times and between periods."""
+    solve = partial(in_halves, over_panels)
+    if job.model._cycle:
+        solve = partial(job.model._cycle.solve, directly=solve, compose=compose)
+    return in_one_sweep(job, solve, compose)
 
 
 def in_halves(compute: Callable[[Job], Array], job: Job) -> Array:

@@ -29,6 +29,13 @@ def box_states(shape: tuple[int, ...]) -> Array:
     return np.indices(shape).reshape(len(shape), -1).T
 
 
+def toeplitz_rows(first: Array, size: int) -> Array:
+    """The upper triangular matrix whose row i is `first` moved i places to the right."""
+    padded = np.zeros(2 * size)
+    padded[size : size + len(first)] = first[:size]
+    return np.ndarray((size, size), float, padded, 8 * size, (-8, 8)).copy()
+
+
 def convolve_last(grid: Array, weights: Array) -> Array:
     """Convolve grid[i, ..., :] with weights[i, :] by direct sums, which keep tails exact."""
     size = grid.shape[-1]
@@ -42,6 +49,10 @@ def convolve_last(grid: Array, weights: Array) -> Array:
     if lines.shape[0] * lines.shape[1] > high - low and size * (high - low) < 4096:
         for shift in used:
             summed[..., shift:] += weights[:, shift, None, None] * lines[..., : size - shift]
+        return result
+    if lines.shape[1] > 8 and size <= 4096:
+        for row, kernel in enumerate(weights):
+            summed[row] = lines[row] @ toeplitz_rows(kernel, size)
         return result
     for row, line in np.ndindex(lines.shape[:2]):
         part = lines[row, line, : size - low]

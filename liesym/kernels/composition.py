@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from liesym.kernels.arrays import Array, run_starts
+from liesym.kernels.job import Job
 
 Compose = Callable[[Array, Array], Array]
 
@@ -33,6 +34,16 @@ def running_products(compose: Compose, steps: Array, row: Array, backwards: bool
         )
         shift *= 2
     return steps
+
+
+def in_one_sweep(job: Job, solve: Callable[[Job], Array], compose: Compose) -> Array:
+    """Solve from each time to the next, if the rows differ only in their end."""
+    shared = len(job.t) > 4 and not (np.ptp(job.t0) or job.origin.any() or (job.t < job.t0).any())
+    if not shared or any(isinstance(value, np.ndarray) for value in job.values.values()):
+        return solve(job)
+    order = np.argsort(job.t)
+    steps = solve(job.select(order, t0=np.append(job.t0[0], job.t[order[:-1]])))
+    return running_products(compose, steps, np.zeros_like(order))[:, np.argsort(order)]
 
 
 def square_repeatedly(compose: Compose, steps: Array, squarings: Array) -> Array:

@@ -128,3 +128,42 @@ def as_vector(vector: Any, axes: int, layout: str) -> Array:
     if array.ndim != axes or not array.size:
         raise ValueError(f"vector has shape {array.shape}, but it needs {layout}.")
     return array
+
+
+def one_count(value: Any, what: str) -> int:
+    count = as_counts(value, what)
+    if count.ndim:
+        raise ValueError(f"{what} must be one whole number.")
+    return int(count)
+
+
+def as_times(times: Any) -> Array:
+    array = as_numbers(times, "times")
+    if array.ndim != 1 or not len(array):
+        raise ValueError(f"times must be a list of at least one time, not of shape {array.shape}.")
+    if (array[1:] < array[:-1]).any():
+        row = np.argmax(array[1:] < array[:-1]) + 1
+        raise ValueError(
+            f"times are not sorted: row {row} ({array[row]:.9g}) is before row {row - 1} "
+            f"({array[row - 1]:.9g}). Sort the observations by time."
+        )
+    return array
+
+
+def as_path(times: Any, states: Any, species: tuple[str, ...]) -> tuple[Array, Array]:
+    """Sorted times, and counts [time, species]."""
+    times = as_times(times)
+    if isinstance(states, np.ndarray) and states.shape[1:] == (len(species),):
+        states = dict(zip(species, states.T, strict=True))
+    elif hasattr(states, "columns") and set(species) <= set(states.columns):
+        states = {name: states[name] for name in species}
+    columns = by_species(states, species, "states", complete=True)
+    for name, column in zip(species, columns, strict=True):
+        if column.ndim != 1:
+            raise ValueError(f"states needs a list of counts of {name}, not shape {column.shape}.")
+        if len(column) != len(times):
+            raise ValueError(
+                f"There are {len(times)} times but {len(column)} counts of {name}: the lengths "
+                f"differ from row {min(len(times), len(column))} on. Give one count a time."
+            )
+    return times, np.stack(columns, axis=1)

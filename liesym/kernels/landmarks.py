@@ -69,7 +69,7 @@ class SignChanges(NamedTuple):
 
 
 class MovingSwitches(NamedTuple):
-    """Jumps whose time depends on parameters, as (time since the jump, {name: its velocity})."""
+    """Jumps whose time depends on parameters, as (rate, time since, {name: velocity})."""
 
     formulas: Formulas
 
@@ -78,11 +78,11 @@ class MovingSwitches(NamedTuple):
         width = panels.end - panels.start
         start = job.origin[panels.row] + panels.start
         values, margin = job.values_at(panels.row), edge_margin(start, width)
-        velocity = np.zeros((len(job.wrt), len(start)))
-        for distance, speeds in self.formulas(start, values):
+        velocity = np.zeros((len(job.wrt), *after.shape))
+        for rate, distance, speeds in self.formulas(start, values):
             here = (abs(distance) <= margin / 2) & (width > 0)
             for index, name in enumerate(job.wrt):
-                velocity[index] = np.where(here, speeds.get(name, 0), velocity[index])
+                velocity[index, rate] = np.where(here, speeds.get(name, 0), velocity[index, rate])
         before = stack_formulas(job.model._rates(start - margin, values), start.shape)
         step = (before - after) / (width * panel_rule().weights[0])
-        return np.where(velocity[:, None] != 0, velocity[:, None] * step, 0)
+        return np.where(velocity != 0, velocity * step, 0)

@@ -114,6 +114,11 @@ def log_descendants(
 
     `shape`, with its derivatives, adds a negative binomial number with the same ratio `grow`.
     """
+    if shape is None and (lineage.grow[0] < LOG_ZERO / 2).all():
+        alive = np.minimum(count, founders)
+        result = alive * lineage.survive + (founders - alive) * lineage.die
+        result[0] += log_falling(founders, alive) - log_factorial(count) + LOG_ZERO * (count > alive)
+        return result
     extra = np.zeros(len(count)) if shape is None else shape[0]
     # With a count of zero the two gamma functions cancel, even at their pole.
     size = extra + (count + extra == 0)

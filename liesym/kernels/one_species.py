@@ -1,8 +1,10 @@
 """One species whose distribution is a single sum of positive terms."""
 
 import numpy as np
+from scipy.special import gammaln
 
 from liesym.kernels.arrays import Array, convolve_last
+from liesym.kernels.jets import log_factorial
 from liesym.kernels.job import Job
 from liesym.kernels.lineage import (
     Lineage,
@@ -36,18 +38,32 @@ class AffineSpecies(Part):
     def sampler(self, job: Job) -> Draw:
         survive, _, arrivals = np.exp(self._law(job, np.arange(len(job.t))))[:, 0]
 
-        def draw(rng: np.random.Generator, row: int, counts: Array) -> Array:
-            newcomers = draw_poisson(rng, np.full(counts.shape, arrivals[row]))
-            return rng.binomial(counts, min(survive[row], 1)) + newcomers
+        def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
+            survivors = rng.binomial(counts[:, 0], np.minimum(survive[row], 1))
+            return (survivors + draw_poisson(rng, arrivals[row]))[:, None]
 
         return draw
 
 
 def descendants_pmf(lineage: Lineage, founders: Array, size: int, shape: Array | None) -> Array:
+    law = [*lineage] if shape is None else [*lineage, shape]
+    if len(founders) > 8 and size <= 3000 and not np.ptp(np.concatenate(law), axis=1).any():
+        return _shared_pmf(lineage, founders, size, 0.0 if shape is None else shape[0, 0])
     query, count = np.divmod(np.arange(len(founders) * size), size)
     shape = None if shape is None else shape[:, query]
     logs = log_descendants(lineage.take(query), founders[query], count, shape)
     return np.exp(logs[0]).reshape(-1, size)
+
+
+def _shared_pmf(lineage: Lineage, founders: Array, size: int, shape: float) -> Array:
+    """Many numbers of founders under one law: the surviving lines, times the lines' sizes."""
+    survivors = binomial_pmf(lineage.survive[0], lineage.die[0], founders, size)
+    lines = np.arange(survivors.shape[1])[:, None]
+    born = np.maximum(np.arange(size) - lines, 0)
+    order = lines + shape
+    logs = np.where(born > 0, gammaln(order + born) - gammaln(order), 0) - log_factorial(born)
+    logs += order * lineage.stop[0, 0] + born * lineage.grow[0, 0]
+    return survivors @ np.triu(np.exp(logs))
 
 
 class MoebiusSpecies(Part):
@@ -63,6 +79,6 @@ class MoebiusSpecies(Part):
 
     def sampler(self, job: Job) -> Draw:
         lineage = lineage_from(transfer(self.system, job))
-        return lambda rng, row, counts: draw_descendants(
-            rng, lineage.take(slice(row, row + 1)), counts
-        )
+        return lambda rng, row, counts: draw_descendants(rng, lineage.take(row), counts[:, 0])[
+            :, None
+        ]

@@ -11,7 +11,8 @@ from liesym.kernels.job import Job
 from liesym.kernels.system import LinearSystem
 from liesym.kernels.transfer import transfer
 
-Draw = Callable[[np.random.Generator, int, Array], Array]
+# From a row of the job and the counts at its start, for each path, to the counts at its end.
+Draw = Callable[[np.random.Generator, Array, Array], Array]
 
 
 class Part:
@@ -23,7 +24,7 @@ class Part:
     """
 
     # How many rows of a job to take at once.
-    batch = 4096
+    batch = 8192
 
     def __init__(
         self,
@@ -66,6 +67,17 @@ class Part:
             result[:, first, second] += cumulants
             result[:, second, first] = result[:, first, second]
         return result[:, : len(self.species), : len(self.species)]
+
+    def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
+        """One grid a query."""
+        raise NotImplementedError
+
+    def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
+        """One jet a query."""
+        raise NotImplementedError
+
+    def sampler(self, job: Job) -> Draw:
+        raise NotImplementedError
 
 
 def _expected(logs: Array, founders: Array) -> Array:

@@ -78,7 +78,8 @@ def sample_rates(job: Job, panels: Panels) -> Sampled:
         rates[1:, :, :, 0] += impulse
         constant &= ~impulse.any(axis=(0, 1))
     if job.rate_floor:
-        rates[0] += job.rate_floor * rates[1:].any(axis=(0, 3))[..., None]
+        vanishing = (rates[0] == 0) & rates[1:].any(axis=0)
+        rates[0] += job.rate_floor * vanishing.any(axis=-1, keepdims=True)
     return Sampled(rates, constant, error, size)
 
 

@@ -18,6 +18,7 @@ _DERIVATIVES: dict[str, Callable[[Any, Any], Any]] = {
     "exp": lambda x, y: y,
     "expm1": lambda x, y: y + 1,
     "log": lambda x, y: 1 / x,
+    "log1p": lambda x, y: 1 / (1 + x),
     "sqrt": lambda x, y: 0.5 / y,
     "sin": lambda x, y: np.cos(x),
     "cos": lambda x, y: -np.sin(x),
@@ -88,7 +89,11 @@ class Tracked:
             operator = name.get(function.__name__, function.__name__)
             return getattr(self, f"__r{operator}__")(inputs[0])
         value = function(self.value)
-        return self._result(value, _DERIVATIVES[function.__name__](self.value, value))
+        result = self._result(value, _DERIVATIVES[function.__name__](self.value, value))
+        if self.slope is not None and function in (np.expm1, np.log1p):
+            # expm1(r t) / r keeps its digits near r = 0, but its derivative in r does not.
+            result.error = result.error + _ROUNDING
+        return result
 
 
 def evaluate_tracked(formulas: Any, holds: Any, job: Job) -> tuple[list[Tracked], Any]:

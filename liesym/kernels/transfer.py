@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from liesym.kernels.adaptive import Results, in_halves, refine_panels
+from liesym.kernels.adaptive import Results, over_intervals, refine_panels
 from liesym.kernels.arrays import Array
 from liesym.kernels.composition import compose_runs, running_products
 from liesym.kernels.dyson import solve_panels
@@ -25,10 +25,7 @@ def transfer(system: LinearSystem, job: Job) -> Array:
 
 
 def transfer_by_quadrature(system: LinearSystem, job: Job) -> Array:
-    over_panels = partial(in_halves, partial(_over_panels, system))
-    if job.model._cycle:
-        return job.model._cycle.solve(job, over_panels, system.compose)
-    return over_panels(job)
+    return over_intervals(job, partial(_over_panels, system), system.compose)
 
 
 def _over_panels(system: LinearSystem, job: Job) -> Array:

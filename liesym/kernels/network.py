@@ -1,0 +1,151 @@
+"""Several species whose flow is affine: each founder ends in one of them, or is gone."""
+
+from math import prod
+
+import numpy as np
+from scipy.special import gammaln
+
+from liesym.kernels.arrays import Array, chunks, convolve_last
+from liesym.kernels.compound import log_compound, too_much_work
+from liesym.kernels.contour import log_coefficient_by_contour
+from liesym.kernels.jets import LOG_ZERO, exp_jet, log_add, log_falling, log_sum
+from liesym.kernels.job import Job
+from liesym.kernels.lineage import binomial_pmf, draw_poisson, poisson_pmf
+from liesym.kernels.parts import Draw, Part
+from liesym.kernels.saddle import Coefficient
+from liesym.kernels.transfer import transfer
+
+
+def fates_of(solution: Array, visible: int) -> Array:
+    """[jet, row, founder's species, fate]; fate 0 is to be gone or hidden, fate i + 1 species i."""
+    columns = solution[..., :-1, :-2].swapaxes(-1, -2)
+    gone = columns[..., -1:] if columns.shape[-1] == visible + 1 else None
+    gone = log_sum(columns[..., visible:])[..., None] if gone is None else gone
+    return np.concatenate([gone, columns[..., :visible]], axis=-1)
+
+
+def _along(values: Array, axis: int, axes: int) -> Array:
+    return values.reshape(len(values), *[1] * axis, -1, *[1] * (axes - axis - 1))
+
+
+def _multinomial_pmf(fates: Array, founders: Array, shape: tuple[int, ...]) -> Array:
+    top = founders.max()
+    reached = (fates[:, 1:] > LOG_ZERO / 2).any(axis=0)
+    inner = tuple(min(size, top + 1) if reached[i] else 1 for i, size in enumerate(shape))
+    totals = np.arange(sum(inner) - len(inner) + 1)
+    placed = np.minimum(totals, founders[:, None])
+    by_total = log_falling(founders[:, None], placed) + (founders[:, None] - placed) * fates[:, :1]
+    by_total[totals > placed] = LOG_ZERO
+    strides = (by_total.strides[0], *[8] * len(inner))
+    logs = np.ndarray((len(fates), *inner), float, by_total, 0, strides).copy()
+    for axis, size in enumerate(inner):
+        counts = np.arange(float(size))
+        logs += _along(counts * fates[:, axis + 1, None] - gammaln(counts + 1), axis, len(inner))
+    result = np.zeros((len(fates), *shape))
+    np.exp(logs, out=result[(slice(None), *map(slice, inner))], where=logs > -745)
+    return result
+
+
+def _convolve_along(grid: Array, weights: Array, axis: int) -> Array:
+    moved = np.ascontiguousarray(grid.swapaxes(axis + 1, -1))
+    return convolve_last(moved, weights).swapaxes(axis + 1, -1)
+
+
+def add_founders(grid: Array, fates: Array, founders: Array) -> Array:
+    """Multiply the generating function grid[query, ...] by psi^founders, from log fates."""
+    if not founders.any():
+        return grid
+    axes = np.flatnonzero((fates[:, 1:] > LOG_ZERO / 2).any(axis=0))
+    if len(axes) == 1:
+        size = grid.shape[axes[0] + 1]
+        weights = binomial_pmf(fates[:, axes[0] + 1], fates[:, 0], founders, size)
+        return _convolve_along(grid, weights, axes[0])
+    if int(founders.max()) * (grid.size + 3000) > 1e10:
+        raise too_much_work(grid.shape[1:])
+    chances, stay = np.exp(fates), np.arange(fates.shape[1]) == 0
+    for added in range(founders.max()):
+        step = np.where((founders > added)[:, None], chances, stay).T
+        step = step.reshape(*step.shape, *[1] * (grid.ndim - 1))
+        moved = step[0] * grid
+        for axis in axes:
+            lead = (slice(None),) * (axis + 1)
+            moved[(*lead, slice(1, None))] += step[axis + 1] * grid[(*lead, slice(-1))]
+        grid = moved
+    return grid
+
+
+def log_add_founders(grid: Array, fates: Array, founders: int) -> Array:
+    """The same on jets [jet, query, ...], for one number of founders."""
+    if founders * (grid.size + 1000) > 1e9:
+        raise too_much_work(grid.shape[2:])
+    step = np.moveaxis(fates, -1, 0).reshape(-1, *grid.shape[:2], *[1] * (grid.ndim - 2))
+    for _ in range(founders):
+        moved = step[0] + grid
+        for axis in range(grid.ndim - 2):
+            lead = (slice(None),) * (axis + 2)
+            later = (*lead, slice(1, None))
+            moved[later] = log_add(moved[later], step[axis + 1] + grid[(*lead, slice(-1))])
+        grid = moved
+    return grid
+
+
+def sum_where_missing(result: Array, asked: Coefficient, fates: Array) -> Array:
+    """Fill in by positive sums on a grid the coefficients that Cauchy's integral left as NaN."""
+    for query in np.flatnonzero(np.isnan(result[0])):
+        shape = tuple((asked.state[query] + 1).tolist())
+        if prod(shape) > 2e7:
+            raise too_much_work(shape)
+        grid = log_compound(asked.steps, asked.logs[:, [query], 0], shape)
+        for source, count in enumerate(asked.founders[query].tolist()):
+            grid = log_add_founders(grid, fates[:, [query], source], count)
+        result[:, query] = grid.reshape(len(grid), -1)[:, -1]
+    return result
+
+
+def draw_fates(rng: np.random.Generator, fates: Array, founders: Array) -> Array:
+    """The counts that founders[path] end as, from their log fates[path]."""
+    chances = np.exp(fates)
+    return rng.multinomial(founders, chances / chances.sum(axis=-1, keepdims=True))[..., 1:]
+
+
+class Network(Part):
+    """Inflow, outflow and conversion: multinomials convolved with independent Poissons."""
+
+    def _law(self, job: Job, row: Array) -> tuple[Array, Array]:
+        solution, visible = transfer(self.system, job)[:, row], len(self.species)
+        return fates_of(solution, visible), solution[..., :visible, -1]
+
+    def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
+        fates, arrivals = (jets[0] for jets in self._law(job, row))
+        founders = self.founders(job, row, initial)
+        spread = (fates[..., 1:] > LOG_ZERO / 2).any(axis=0).sum(axis=1)
+        # One group has a formula; let it be the one that would cost most to convolve.
+        first = np.argmax(founders.max(axis=0) * np.where(spread > 1, 1e9, 1))
+        grid = _multinomial_pmf(fates[:, first], founders[:, first], shape)
+        for source in range(founders.shape[1]):
+            if source != first:
+                grid = add_founders(grid, fates[:, source], founders[:, source])
+        for axis in np.flatnonzero((arrivals > LOG_ZERO / 2).any(axis=0)):
+            grid = _convolve_along(grid, poisson_pmf(arrivals[:, axis], shape[axis]), axis)
+        return grid
+
+    def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
+        fates, arrivals = self._law(job, row)
+        founders, size = self.founders(job, row, initial), len(self.species)
+        logs = np.zeros((*fates.shape[:2], 1 + fates.shape[2], 1 + size))
+        logs[0, :, 0, 0], logs[:, :, 0, 1:], logs[:, :, 1:] = LOG_ZERO, arrivals, fates
+        asked = Coefficient(np.eye(size + 1, size, -1, dtype=np.int64), logs, founders, state)
+        by_grid = (state + 1.0).prod(axis=1) * (founders.sum(axis=1) + size)
+        budget, result = np.clip(by_grid / 4, 1e5, 2e8), np.empty(logs.shape[:2])
+        for some in chunks(len(row), logs[:, 0].size):
+            result[:, some] = log_coefficient_by_contour(asked.take(some), budget[some])
+        return sum_where_missing(result, asked, fates) - exp_jet(arrivals).sum(axis=-1)
+
+    def sampler(self, job: Job) -> Draw:
+        fates, arrivals = (jets[0] for jets in self._law(job, np.arange(len(job.t))))
+
+        def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
+            moved = draw_fates(rng, fates[row], self.founders(job, row, counts)).sum(axis=1)
+            return moved + draw_poisson(rng, np.exp(arrivals[row]))
+
+        return draw

@@ -87,6 +87,24 @@ class BaseSolver:
         return (self._functions.prepare(job) if self._functions else job), shape
 
 
+class Factored:
+    """Gives a solver the coefficients of its product of exponentials."""
+
+    _coefficients: Any = None
+    _job: Any
+
+    @np.errstate(all="ignore")
+    def coefficients(self, t: Any, t0: Any = 0) -> Array:
+        """The g_i of U(t, t0) = exp(g_1 X_1) ... exp(g_m X_m), on the last axis."""
+        job, shape = self._job(t, t0)
+        if not len(job.t):
+            return np.empty((*shape, len(job.model.basis)))
+        result = finite_result(self._coefficients.evaluate(job), "A coefficient")
+        if job.model._dtype is float and (abs(result.imag) <= 1e-11 * abs(result)).all():
+            result = result.real
+        return result.reshape(*shape, result.shape[-1])
+
+
 def finite_result(result: Array, what: str) -> Array:
     if not np.isfinite(result).all():
         raise ValueError(f"{what} overflows floating point; ask for a shorter interval.")

@@ -23,12 +23,14 @@ class ClosedForm(NamedTuple):
         if job.model._functions and any(map(callable, job.values.values())):
             return result, np.zeros(len(job.t), dtype=bool)
         values, accurate = evaluate_tracked(self.formulas, self.holds, job)
+        # A derivative cancels twice as badly as its value.
+        tolerance = 1e-12 if job.wrt else 5e-12
         for (to, source), entry in zip(self.entries, values, strict=True):
             if to == source:
                 logarithm, scale, size = entry.value, 1, 1 + abs(entry.value)
             else:
                 logarithm, scale, size = np.log(entry.value), entry.value, entry.value
-            accurate = accurate & (entry.error < 1e-12 * size)
+            accurate = accurate & (entry.error < tolerance * size)
             result[0, :, to, source] = logarithm
             if entry.slope is not None:
                 result[1:, :, to, source] = entry.slope / scale

@@ -1,0 +1,76 @@
+"""The g_i of U = exp(g_1 X_1) ... exp(g_m X_m), from their closed forms or their equations."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from liesym.kernels.arrays import Array
+from liesym.kernels.job import Formulas, Job
+from liesym.kernels.marching import Ode, StalledError, march
+from liesym.kernels.tracked import evaluate_tracked
+
+
+class ClosedCoefficients(NamedTuple):
+    formulas: Formulas
+    holds: Formulas
+
+    def fill(self, job: Job, result: Array) -> Array:
+        """Write them into result[row, factor], and say in which rows they keep their digits."""
+        if any(callable(value) or np.iscomplexobj(value) for value in job.values.values()):
+            return np.zeros(len(job.t), dtype=bool)
+        values, accurate = evaluate_tracked(self.formulas, self.holds, job)
+        for index, entry in enumerate(values):
+            result[:, index] = entry.value
+            accurate = accurate & (entry.error <= 1e-11 * abs(entry.value))
+        return accurate & np.isfinite(result).all(axis=1) & (job.t >= job.t0)
+
+
+class WeiNorman(NamedTuple):
+    """g' = equations(a, g), where H = sum of a_i X_i and a = coordinates(t)."""
+
+    size: int
+    coordinates: Formulas
+    equations: Formulas
+    dtype: type = float
+    closed: Any = None
+    detour: Any = None
+
+    def evaluate(self, job: Job) -> Array:
+        result: Array = np.zeros((len(job.t), self.size), self.dtype)
+        left = ~self.closed.fill(job, result) if self.closed else np.ones(len(job.t), dtype=bool)
+        if not left.any():
+            return result
+        job = job.select(left)
+        found = self.detour.solve(self, job) if self.detour else self.integrate(job)
+        result = result.astype(found.dtype)
+        result[left] = found
+        return result
+
+    def integrate(self, job: Job) -> Array:
+        first: Array = np.zeros(self.size, self.dtype)
+        try:
+            return march(job, partial(self._ode, "DOP853", 30_000), first)
+        except StalledError:
+            # Fast decay makes the equations stiff.
+            return march(job, partial(self._ode, "LSODA", 500_000), first.view(float)).view(self.dtype)
+
+    def _ode(self, method: str, budget: int, job: Job) -> Ode:
+        def derivative(t: Any, y: Array) -> Array:
+            slope = self.slope(self.coordinates(t, job.values), y.view(self.dtype), job.values)
+            return slope.view(y.dtype)
+
+        atol = 1e-15 * min(1, abs(job.t[0] - job.t0[0]) + 1e-30)
+        return Ode(derivative, atol, 1e-13, method, max_evaluations=budget)
+
+    def slope(self, a: Any, g: Array, values: dict) -> Array:
+        if self.dtype is complex:  # A root of a negative parameter must not be NaN.
+            values = {name: x if callable(x) else x + 0j for name, x in values.items()}
+        return np.array(self.equations(a, g, values), g.dtype)
+
+
+class NoCoefficients(NamedTuple):
+    reason: str
+
+    def evaluate(self, job: Job) -> Array:
+        raise ValueError(self.reason)

@@ -12,6 +12,7 @@ from liesym.errors import (
 from liesym.models.loading import example, load, reactions
 from liesym.models.model import Model
 from liesym.operators.named import jump, operator
+from liesym.report.plots import plot_coefficients, plot_distribution, plot_mean
 from liesym.solution import Solution, solve
 
 __all__ = [
@@ -29,6 +30,9 @@ __all__ = [
     "jump",
     "load",
     "operator",
+    "plot_coefficients",
+    "plot_distribution",
+    "plot_mean",
     "reactions",
     "solve",
 ]

@@ -52,15 +52,19 @@ def render(language: str, template: str, /, **strings: object) -> str:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text so that a failure leaves an existing file as it was."""
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: PathLike, data: bytes) -> None:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             # A device or a pipe must be written to, never replaced.
-            Path(path).write_bytes(text.encode())
+            Path(path).write_bytes(data)
             return
         try:
-            draft.write_bytes(text.encode())
+            draft.write_bytes(data)
             if target.exists():
                 shutil.copymode(target, draft)
             os.replace(draft, target)

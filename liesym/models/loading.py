@@ -6,7 +6,7 @@ from pathlib import Path
 from liesym.errors import ModelError
 from liesym.models.decoding import decode
 from liesym.models.model import Model
-from liesym.models.network import NetworkModel
+from liesym.models.network import Network, NetworkModel
 from liesym.models.source import suggestion
 from liesym.models.text import read_text
 
@@ -51,7 +51,10 @@ def load(path: str | os.PathLike[str]) -> Model:
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"Expected the path of a model file, not {type(path).__name__}.")
-    origin = os.fspath(path)
+    return NetworkModel(read_network(os.fspath(path)))
+
+
+def read_network(origin: str) -> Network:
     text = decode(_read_bytes(origin), origin)
     if _is_xml(text):
         from liesym.models.sbml_document import open_document
@@ -60,8 +63,8 @@ def load(path: str | os.PathLike[str]) -> Model:
         # Imported only now that libSBML is known to be installed.
         from liesym.models.sbml import read_sbml
 
-        return NetworkModel(read_sbml(document, origin))
-    return NetworkModel(read_text(text, origin))
+        return read_sbml(document, origin)
+    return read_text(text, origin)
 
 
 def example(name: str) -> Model:

@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
@@ -10,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 from liesym.models import arithmetic
-from liesym.models.formulas import Formula
+from liesym.models.formulas import Formula, FormulaParser
 from liesym.models.network import TIME, Network, net_change, transition_name
 from liesym.models.reaction import Reaction
 from liesym.models.source import Place, near_miss, suggestion
@@ -36,6 +37,19 @@ def read_text(text: str, origin: str = "") -> Network:
             f"{origin or 'The text'} holds no reaction. Write at least one, as in X -> ; k*X."
         )
     return _Reader(statements).network()
+
+
+def read_formula(text: str, origin: str) -> sp.Expr:
+    """One formula by itself. ``origin`` takes the place of a line number in errors."""
+    tokens = [
+        replace(token, place=replace(token.place, heading=origin))
+        for token in tokenize(text, origin)
+    ]
+    parser = FormulaParser(tokens)
+    formula = parser.formula()
+    if parser.peek() is not tokens[-1]:
+        raise parser.unexpected("the end of the formula")
+    return arithmetic.as_quantity(_Reader(Statements())._evaluate(formula))
 
 
 class _Reader:

@@ -109,9 +109,12 @@ def _read_token(line: str, place: Place) -> tuple[Token, int]:
         raise place.error(f"The character {described} has no meaning here. {advice}")
     if end - start > MAX_WORD_LENGTH:
         raise place.error(f"A name or number may have {MAX_WORD_LENGTH} characters. Shorten it.")
-    # Python normalises keyword arguments in the same way: the micro sign is the letter mu.
-    word = unicodedata.normalize("NFKC", line[start:end])
-    return Token("number" if number else "name", word, place), end
+    return Token("number" if number else "name", normalised(line[start:end]), place), end
+
+
+def normalised(word: str) -> str:
+    """A name as Python would read it in a keyword argument: the micro sign is the letter mu."""
+    return unicodedata.normalize("NFKC", word)
 
 
 def _end_of_name(line: str, start: int) -> int:

@@ -9,6 +9,7 @@ from liesym.errors import LiesymError
 from liesym.report import sections
 from liesym.report.abbreviations import abbreviated, names_in
 from liesym.report.detail import Detail, expanded_terms, is_larger
+from liesym.report.inflow import inflow_factors, inflow_formulas, inflow_remark
 from liesym.report.record import (
     Exponential,
     Formula,
@@ -63,30 +64,37 @@ def _product_section(solution: Solution, detail: Detail) -> Report:
     pairs = zip(solution._product.unknowns, solution.algebra._elements, strict=True)
     factors = [Exponential(g, element.label) for g, element in pairs]
     shown = [Omitted() if factor is None else factor for factor in detail.sample(factors)]
+    shown = inflow_factors(solution) + shown
     U = sections.operator_function("U", solution.model)
-    return detail.formulas([Formula(U, sp.Mul(*shown))], "solution.propagator")
+    product = detail.formulas([Formula(U, sp.Mul(*shown))], "solution.propagator")
+    return product + inflow_remark(solution)
 
 
 def _stages(solution: Solution, detail: Detail) -> Report:
     """The equations and the coefficients, as far as they are known or may be computed."""
+    last = "coefficients" if solution._product.inflow is None else "propagator"
     report: Report = []
     for title, stage, section in (
         ("Equations", "equations", _equations_section),
-        ("Coefficients", "coefficients", _coefficients_section),
+        ("Coefficients", last, _coefficients_section),
     ):
         report.append(Heading(title))
-        if not (detail.computes or f"_{stage}" in vars(solution) or _is_quick(solution)):
-            call = detail.call(f"solution.{stage}")
+        call = detail.call(f"solution.{stage}")
+        if not (detail.computes or _is_derived(solution, stage) or _is_quick(solution)):
             return [*report, prose("Not derived yet, since it may take a while: use ", call, ".")]
         try:
             report += section(solution, detail)
-        except LiesymError as refusal:
+        except LiesymError:
             if detail.computes:
                 raise
             # A display must not fail, and the sections before this one still hold.
-            call = detail.call(f"solution.{stage}")
-            return [*report, prose(f"Refused ({type(refusal).__name__}): ", call, " says why.")]
+            return [*report, prose("They cannot be derived; ", call, " says why.")]
     return report
+
+
+def _is_derived(solution: Solution, stage: str) -> bool:
+    records = ["_coefficients", "_inflow"] if stage == "propagator" else [f"_{stage}"]
+    return vars(solution).keys() >= set(records)
 
 
 def _is_quick(solution: Solution) -> bool:
@@ -123,27 +131,32 @@ def _by_rate(total: sp.Expr, unknowns: set[sp.Expr]) -> sp.Expr:
 
 def _coefficients_section(solution: Solution, detail: Detail) -> Report:
     pairs = list(zip(solution._product.unknowns, solution.coefficients, strict=True))
-    known = [Formula(g, value) for g, value in pairs if value != g]
-    report = _with_names(known, solution, detail, "solution.coefficients")
+    report: Report = []
     if numerical := [g for g, value in pairs if value == g]:
         shown = [Omitted() if g is None else g for g in detail.sample(numerical)]
         words = "; a generated solver integrates numerically."
-        report.insert(0, prose("No closed form was found for ", *listed(shown), words))
-    return report + _conditions(solution.conditions, solution.model.time, detail)
+        report.append(prose("No closed form was found for ", *listed(shown), words))
+    known = [Formula(g, value) for g, value in pairs if value != g]
+    report += detail.formulas(known, "solution.coefficients")
+    for introduction, lines in inflow_formulas(solution):
+        report += [introduction, *detail.formulas(lines, "solution.propagator")]
+    conditions = _conditions(solution.conditions, solution.model.time, detail)
+    return _with_names(report, solution) + conditions
 
 
-def _with_names(lines: list[Formula], solution: Solution, detail: Detail, whole: str) -> Report:
-    """Formulas, then the integrals that they repeat."""
-    shown = [detail.shortened(line) for line in detail.sample(lines)]
+def _with_names(report: Report, solution: Solution) -> Report:
+    """The report with names for what its formulas repeat, and then their definitions."""
     model = solution.model
+    lines = [line for block in report if isinstance(block, Formulas) for line in block.lines]
     others = [model.generator, *(X.label for X in solution.algebra._elements)]
-    taken = {"H", "U", *model.species, *names_in(others), *names_in(solution._product.unknowns)}
-    values, names = abbreviated([line.right for line in shown], model.time, taken)
-    named = [Formula(line.left, value) for line, value in zip(shown, values, strict=True)]
-    report = detail.formulas(named, whole)
-    if names:
-        report += [prose("where"), *Detail().formulas(names, whole)]
-    return report + ([] if shown == lines else [detail.note(whole)])
+    taken = {"H", "U", *model.species, *names_in([*others, *solution._product.unknowns])}
+    values, names = abbreviated([line.right for line in lines], model.time, taken)
+    named = (Formula(line.left, value) for line, value in zip(lines, values, strict=True))
+    report = [
+        Formulas(tuple(next(named) for _ in block.lines)) if isinstance(block, Formulas) else block
+        for block in report
+    ]
+    return report + ([prose("where"), Formulas(tuple(names))] if names else [])
 
 
 def _conditions(conditions: Sequence[sp.Basic], t: sp.Symbol, detail: Detail) -> Report:

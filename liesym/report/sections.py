@@ -99,7 +99,7 @@ def _kind(algebra: LieAlgebra, detail: Detail) -> str:
 def brackets_section(algebra: LieAlgebra, detail: Detail) -> Report:
     call = "algebra.commutator_table()"
     if not _is_quick(algebra, detail):
-        return [prose("For the brackets, evaluate ", detail.call(call), ".")]
+        return [prose("For the brackets, use ", detail.call(call), ".")]
     if not any(algebra._structure.ad):
         return [prose("Every bracket is zero.")]
     return table_report(algebra.commutator_table(), detail, call)

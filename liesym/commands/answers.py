@@ -1,0 +1,118 @@
+"""From the options of ``run`` to a solver, and from its results to a table or a picture."""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import liesym
+from liesym.commands import listings, values
+from liesym.commands.console import complain, deliver
+from liesym.commands.observables import linear_rows
+from liesym.commands.problem import parameters_in, solved
+from liesym.errors import LiesymError
+from liesym.kernels.arrays import Array
+from liesym.models.network import NetworkModel
+from liesym.output import write_bytes
+from liesym.report import statistics
+from liesym.report.statistics import Distribution, Moments
+
+_PICTURES = ("png", "pdf", "svg")
+_LOSS_WORTH_A_WARNING = 1e-6
+
+
+def answer(model: NetworkModel, options: Namespace) -> None:
+    times = np.array(values.times(options.times))
+    t0 = float(values.number(options.t0, "--t0"))
+    limits = values.counts(options.max_count, "--max-count", model.species)
+    _check(model, options, limits)
+    try:
+        solver = (liesym.direct(model, limits) if options.direct else _compiled(model, options))()
+        ask = _distribution if options.probabilities else _moments
+        found = ask(model, solver, times, t0, options)
+        lost = solver.lost_mass(times, model.initial, t0=t0) if options.direct else None
+    except (ValueError, ArithmeticError) as refusal:
+        raise LiesymError(str(refusal)) from None
+    if options.plot:
+        _draw(found, options.plot, zoom=not limits)
+    if options.output or options.csv or not options.plot:
+        _write(found, lost, listings.heading(model, t0), options)
+    if lost is not None and lost.max() > _LOSS_WORTH_A_WARNING:
+        complain(
+            f"warning: up to {lost.max():.3g} of the probability passed --max-count, and the "
+            "results lack it. Raise --max-count."
+        )
+
+
+def _compiled(model: NetworkModel, options: Namespace) -> Any:
+    return solved(model, options).compile()
+
+
+def _check(model: NetworkModel, options: Namespace, limits: dict[str, int]) -> None:
+    """Refuse what can be seen before the derivation."""
+    if missing := sorted(parameters_in(model._network) - model.parameters.keys()):
+        example = " ".join(f"{name}=..." for name in missing)
+        raise LiesymError(f"There is no value for {', '.join(missing)}. Add --set {example}")
+    if options.direct and len(limits) < len(model.species):
+        raise LiesymError("--direct needs --max-count, as one number or for every species.")
+    if options.direct and options.truncate:
+        raise LiesymError("--direct and --truncate are two methods. Keep one of them.")
+    if limits and not (options.direct or options.probabilities):
+        raise LiesymError("Moments need no --max-count. Leave it out, or add --probabilities.")
+    if options.plot and _picture_format(options.plot) not in _PICTURES:
+        raise LiesymError(f"--plot {options.plot} must end in .png, .pdf or .svg.")
+
+
+def _picture_format(path: str) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+def _moments(
+    model: NetworkModel, solver: Any, times: Array, t0: float, options: Namespace
+) -> Moments:
+    known = [*model.species, *model._network.observables]
+    names = values.species_named(options.species, "--species", known)
+    rows = linear_rows(model._network, names or known, times)
+    if skipped := [name for name in names or known if name not in rows]:
+        problem = f"{', '.join(skipped)} is not linear in the counts, or lacks a parameter's value"
+        if names:
+            raise LiesymError(f"{problem}. Ask for --probabilities of the counts instead.")
+        complain(f"warning: {problem}, so it is left out.")
+    return statistics.linear_moments(solver, times, model.initial, t0, rows)
+
+
+def _distribution(
+    model: NetworkModel, solver: Any, times: Array, t0: float, options: Namespace
+) -> Distribution:
+    names = values.species_named(options.species, "--species", model.species) or model.species
+    # A bare limit is for the species on show: on the others it would only lose mass.
+    limited = names if values.is_bare(options.max_count) and not options.direct else model.species
+    limits = values.counts(options.truncate, "--truncate", model.species)
+    limits |= values.counts(options.max_count, "--max-count", limited)
+    return statistics.distribution(solver, times, model.initial, t0, limits, names)
+
+
+def _write(
+    found: Moments | Distribution, lost: Array | None, heading: str, options: Namespace
+) -> None:
+    if not (options.csv or (options.output or "").lower().endswith(".csv")):
+        deliver(f"{heading}\n\n{listings.table(found, lost)}", options.output, for_reading=True)
+        return
+    deliver(listings.csv_text(found, lost), options.output)
+    if isinstance(found, Distribution):
+        complain(listings.beyond_sentence(found))
+
+
+def _draw(found: Moments | Distribution, path: str, zoom: bool) -> None:
+    from liesym.report import drawing
+
+    drawing.draw_without_a_window()
+    if isinstance(found, Moments):
+        axes = drawing.draw_mean(found, 1, None)
+    else:
+        axes = drawing.draw_distribution(found, None, zoom)
+    picture = io.BytesIO()
+    np.ravel(axes)[0].figure.savefig(picture, format=_picture_format(path), dpi=150)
+    write_bytes(path, picture.getvalue())

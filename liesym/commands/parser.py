@@ -1,0 +1,119 @@
+"""The options of each subcommand."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from liesym._version import __version__
+from liesym.commands import actions
+
+_EXAMPLES = """\
+examples:
+  liesym derive epidemic
+  liesym generate model.txt -o solver.py
+  liesym latex pure-birth --truncate 5 -o derivation.tex
+  liesym run epidemic --times 0:20:5 --initial S=50 --set "lambda=0.01*exp(0.2*t)"
+"""
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"liesym: error: {message}. See {self.prog} --help.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="liesym",
+        description="Solve a population model as a product of exponentials.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"liesym {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(action: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        summary = action.__doc__
+        subparser = commands.add_parser(action.__name__, help=summary, description=summary)
+        subparser.set_defaults(command=action)
+        subparser.add_argument(
+            "-o", "--output", metavar="FILE", help="write here, and not to standard output"
+        )
+        return subparser
+
+    _derive_options(_with_model(command(actions.derive)))
+    _with_model(command(actions.generate))
+    _latex_options(_with_model(command(actions.latex)))
+    _run_options(_with_model(command(actions.run)))
+    command(actions.examples).add_argument("name", nargs="?", help="print this one's reaction text")
+    return parser
+
+
+def _with_model(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser.add_argument("model", help="a file of reaction text or SBML, or an example's name")
+    group = parser.add_argument_group("the model")
+    group.add_argument(
+        "-p",
+        "--set",
+        metavar="NAME=VALUE",
+        help="a parameter or rate function, as a number or as a formula in t",
+        **_SEVERAL,
+    )
+    group.add_argument(
+        "-i", "--initial", metavar="SPECIES=COUNT", help="counts at the start", **_SEVERAL
+    )
+    group.add_argument(
+        "--truncate",
+        metavar="M",
+        help="keep counts that never fall up to M, or SPECIES=M, exactly",
+        **_SEVERAL,
+    )
+    for limit in ("dimension", "degree"):
+        words = f"the {limit} at which closure gives up"
+        group.add_argument(f"--max-{limit}", type=int, metavar="N", help=words)
+    return parser
+
+
+def _derive_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--all", action="store_true", help="do not shorten a large derivation")
+    parser.add_argument("--verify", action="store_true", help="check the result numerically")
+
+
+def _latex_options(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--fragment", action="store_true", help="leave out the preamble")
+    what.add_argument("--table", choices=["commutator", "adjoint"], help="write just this table")
+    parser.add_argument("--title", "--caption", metavar="TEXT", help="the heading or caption")
+    parser.add_argument("--label", help="the table's label")
+    parser.add_argument("--width", type=float, metavar="EM", help="the width of the text")
+
+
+def _run_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the question")
+    group.add_argument(
+        "-t",
+        "--times",
+        metavar="T",
+        required=True,
+        help="times, as in 1 2 5, or START:STOP:STEP",
+        **_SEVERAL,
+    )
+    group.add_argument("--t0", default="0", metavar="T", help="the time of the start (default 0)")
+    group.add_argument(
+        "--probabilities",
+        "--pmf",
+        action="store_true",
+        help="give the distribution, and not means and standard deviations",
+    )
+    group.add_argument("--species", metavar="NAME", help="report only these", **_SEVERAL)
+    group.add_argument(
+        "--max-count", metavar="M", help="the largest count on the grid, or SPECIES=M", **_SEVERAL
+    )
+    group.add_argument(
+        "--direct",
+        action="store_true",
+        help="integrate the master equation up to --max-count; needs no finite algebra",
+    )
+    group = parser.add_argument_group("the answer")
+    group.add_argument("--csv", action="store_true", help="CSV, which -o FILE.csv also implies")
+    group.add_argument("--plot", metavar="FILE", help="draw it to a .png, .pdf or .svg file")

@@ -22,6 +22,7 @@ from liesym.output import PathLike
 
 if TYPE_CHECKING:
     from liesym.derivation.coefficients import Coefficients
+    from liesym.derivation.generating.inflow import Inflow
     from liesym.derivation.verification.verify import Verification
 
 
@@ -82,15 +83,59 @@ class Solution(Displayed):
     @property
     def conditions(self) -> list[sp.Basic]:
         """What the basis, the equations and the coefficients assume, such as ``Ne(r, 0)``."""
-        stages = (self._product, self._equations, self._coefficients)
+        inflow = [] if self._inflow is None else [self._inflow]
+        stages: list[Any] = [self._product, self._equations, self._coefficients, *inflow]
         return list(dict.fromkeys(condition for stage in stages for condition in stage.conditions))
 
     @cached_property
+    def _inflow(self) -> "Inflow | None":
+        from liesym.derivation.generating.inflow import inflow_of
+
+        return inflow_of(self._product, lambda: self.coefficients)
+
+    @cached_property
     def propagator(self) -> sp.Expr:
-        """The product of exponentials. A matrix stands in it under its label."""
+        """The product of exponentials, after any inflow factor. A matrix stands under its label."""
         factors = zip(self.coefficients, self.algebra._elements, strict=True)
         exponents = [g * (X.label if X.operator.is_Matrix else X.operator) for g, X in factors]
-        return sp.Mul(*(sp.exp(exponent, evaluate=False) for exponent in exponents if exponent != 0))
+        inflow = [] if self._inflow is None else [self._inflow.factor]
+        return sp.Mul(*inflow, *(sp.exp(x, evaluate=False) for x in exponents if x != 0))
+
+    def pgf(self, initial: Any = None) -> sp.Expr:
+        """The probability generating function at time t, in ``z`` or in one ``z_<name>`` a species.
+
+        ``initial`` maps species to counts, which may be symbols; a species left out starts at 0.
+        One species takes a bare count. The default is the model's own initial state.
+
+        >>> import liesym as ls
+        >>> ls.solve(ls.reactions("X -> ; X")).pgf(sp.Symbol("n"))
+        ((z - 1)*exp(-t) + 1)**n
+        """
+        from liesym.derivation.generating.function import generating_function
+
+        return generating_function(self._product, lambda: self.coefficients, initial)
+
+    def mean(self, initial: Any = None) -> sp.Matrix:
+        """The mean counts at time t, as a column in the order of the species. See ``pgf``.
+
+        >>> import liesym as ls
+        >>> ls.solve(ls.reactions("-> X; 2*t")).mean({"X": 3})
+        Matrix([[t**2 + 3]])
+        """
+        from liesym.derivation.generating.moments import mean
+
+        return mean(self._product, lambda: self.coefficients, initial)
+
+    def covariance(self, initial: Any = None) -> sp.Matrix:
+        """The covariance matrix of the counts at time t. See ``pgf``.
+
+        >>> import liesym as ls
+        >>> ls.solve(ls.reactions("X -> ; X")).covariance(1)
+        Matrix([[(1 - exp(-t))*exp(-t)]])
+        """
+        from liesym.derivation.generating.moments import covariance
+
+        return covariance(self._product, lambda: self.coefficients, initial)
 
     def heisenberg(self, X: Any) -> sp.Expr:
         """U^-1 X U, for any polynomial X in the model's operators.
@@ -103,7 +148,9 @@ class Solution(Displayed):
         exp(-I*omega*t)*a
         """
         transported = heisenberg(self._product, as_expression(X, "X"))
-        return transported.xreplace(dict(zip(self._product.unknowns, self.coefficients, strict=True)))
+        return transported.xreplace(
+            dict(zip(self._product.unknowns, self.coefficients, strict=True))
+        )
 
     def to_latex(
         self,
@@ -129,7 +176,9 @@ class Solution(Displayed):
         """
         from liesym.derivation.verification.verify import verify
 
-        return verify(self._product, self.equations, self.coefficients, self.conditions)
+        return verify(
+            self._product, self.equations, self.coefficients, self._inflow, self.conditions
+        )
 
 
 def solve(

@@ -98,12 +98,14 @@ class _Search:
             heapq.heappush(self.pending, (priority, index, generator))
 
     def _refusal(self, index: int, limit: str) -> NotClosedError:
-        ways_out = ["If the algebra is finite but large, raise max_dimension= or max_degree=."]
         if isinstance(self.space.family, Weyl):
-            ways_out.append("If a count never falls, truncate=m keeps it up to m exactly.")
-            ways_out.append("For a population model, ls.direct(model, max_count) always works.")
+            ways_out = [
+                "ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts.",
+                "If a count never falls, truncate=m keeps it up to m exactly.",
+            ]
         else:
-            ways_out.append("Otherwise drop the term that makes them grow, or integrate directly.")
+            ways_out = ["Drop the term that makes them grow, or write H as a matrix of few states."]
+        ways_out.append("If the algebra is finite but large, raise max_dimension= or max_degree=.")
         heading = f"The operators do not close into a Lie algebra within {limit}."
         return NotClosedError("\n".join([heading, *self._chain(index), *ways_out]))
 
@@ -117,7 +119,7 @@ class _Search:
         lines = []
         for number, step in enumerate(reversed(steps), 1):
             generator = describe(self.space, self.shown[self.parents[step][0]])
-            size = f"{len(self.basis[step])} term(s)"
+            size = f"{len(self.basis[step])} term{'s' * (len(self.basis[step]) > 1)}"
             degree = f"degree {self.degrees[step]}, " if self.degrees[step] else ""
             lines.append(f"  [{generator}, {previous}] needs a new C{number} ({degree}{size})")
             previous = f"C{number}"

@@ -29,7 +29,7 @@ class Groups:
 def group(space: Space, terms: Terms, t: sp.Symbol) -> Groups:
     pieces: dict[tuple[sp.Expr, sp.Expr], Vector] = {}
     for monomial in sorted(terms, key=space.family.order):
-        for summand in _summands(terms[monomial]):
+        for summand in summands(terms[monomial]):
             factors = sp.Mul.make_args(summand)
             functions, fixed = sp.sift(factors, lambda f: t in f.free_symbols, binary=True)
             numbers, constants = sp.sift(fixed, _is_surd, binary=True)
@@ -47,12 +47,12 @@ def _is_surd(factor: sp.Expr) -> bool:
     return bool(factor.is_Rational or factor is sp.I or is_root)
 
 
-def _summands(coefficient: sp.Expr) -> list[sp.Expr]:
+def summands(coefficient: sp.Expr) -> list[sp.Expr]:
     """Multiply out sums and products, but nothing inside a power or a function."""
     if coefficient.is_Add:
-        return [summand for term in coefficient.args for summand in _summands(term)]
+        return [summand for term in coefficient.args for summand in summands(term)]
     if coefficient.is_Mul and any(factor.is_Add for factor in coefficient.args):
-        choices = [_summands(factor) for factor in coefficient.args]
+        choices = [summands(factor) for factor in coefficient.args]
         if math.prod(map(len, choices)) <= _MAX_EXPANSION:
             return [sp.Mul(*choice) for choice in itertools.product(*choices)]
     return [coefficient]

@@ -23,6 +23,7 @@ class Ring:
         self._exponentials: set[int] = set()
         self._cosines: set[int] = set()
         self._sine_signs: dict[int, int] = {}
+        self._tangents: dict[int, tuple[type, sp.Expr]] = {}
         self._bias = self._squared_sines = self._work = 0
 
     def generator(self, meaning: sp.Expr) -> int:
@@ -40,6 +41,7 @@ class Ring:
         """The cosine and the sine."""
         index = len(self._meanings)
         functions = (sp.cosh, sp.sinh) if hyperbolic else (sp.cos, sp.sin)
+        self._tangents[index + 1] = (sp.tanh if hyperbolic else sp.tan), angle
         cosine, sine = (self.generator(function(angle)) for function in functions)
         self._cosines.add(index)
         self._sine_signs[index + 1] = -1 if hyperbolic else 1
@@ -92,7 +94,13 @@ class Ring:
         groups: dict[sp.Expr, list[sp.Expr]] = {}
         for monomial, value in polynomial.items():
             factors, exponents, divisors = [to_sympy(value)], [], []
-            for index, power in _powers(monomial):
+            powers = dict(_powers(monomial))
+            for index, (tangent, angle) in self._tangents.items():
+                if index in powers and powers.get(index - 1, 0) < 0:
+                    del powers[index]
+                    powers[index - 1] += 1
+                    factors.append(tangent(angle))
+            for index, power in powers.items():
                 meaning = self._meanings[index]
                 if index in self._exponentials:
                     exponents.append(power * meaning)
@@ -102,8 +110,15 @@ class Ring:
                     factors.append(meaning if power == 1 else meaning**power)
             if exponents:
                 factors.append(sp.exp(sp.Add(*exponents)))
-            groups.setdefault(sp.Mul(*divisors), []).append(sp.Mul(*factors))
+            groups.setdefault(sp.Mul(*divisors), []).append(_flat_product(factors))
         return sp.Add(*(sp.Mul(sp.Add(*terms), divisor) for divisor, terms in groups.items()))
+
+
+def _flat_product(factors: list[sp.Expr]) -> sp.Expr:
+    """SymPy leaves a product inside the product when it meets sqrt(a b) twice."""
+    product = sp.Mul(*factors)
+    is_nested = product.is_Mul and any(factor.is_Mul for factor in product.args)
+    return sp.Mul(*product.args) if is_nested else product
 
 
 def _powers(monomial: int) -> Iterator[tuple[int, int]]:

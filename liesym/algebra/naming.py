@@ -5,11 +5,14 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.printing.str import StrPrinter
 
 from liesym.algebra.linear import Vector
 from liesym.algebra.space import Space
+from liesym.operators.atoms import kind_of
 from liesym.operators.matrices import Matrices
 from liesym.operators.named import Defined, Jump
+from liesym.operators.pauli import site_name
 from liesym.operators.weyl import Weyl
 
 _MAX_DESCRIPTION = 60
@@ -29,11 +32,20 @@ class Element:
     """Whether liesym supplied the operator."""
 
 
+class _WithSites(StrPrinter):
+    """SymPy's own text leaves out the site of a Pauli operator."""
+
+    def _print(self, node: sp.Basic, **options: object) -> str:
+        if isinstance(node, sp.Basic) and kind_of(node) == "pauli":
+            return f"{type(node).__name__}({site_name(node)})"
+        return super()._print(node, **options)
+
+
 def describe(space: Space, vector: Vector) -> str:
     """A short text for a message."""
     known = space.recognise(vector)
     text = str(known[0]) if known else _transition_name(space, vector)
-    text = text or " ".join(str(space.expression(vector)).split())
+    text = text or " ".join(_WithSites().doprint(space.expression(vector)).split())
     return text if len(text) <= _MAX_DESCRIPTION else text[:_MAX_DESCRIPTION] + " ..."
 
 
@@ -101,12 +113,15 @@ def _transition(space: Space, vector: Vector) -> tuple[tuple, tuple, tuple] | No
 
 
 def _transition_name(space: Space, vector: Vector) -> str | None:
-    """What a Markov generator with one mass-action reaction does."""
+    """What a Markov generator with one mass-action reaction does, or a simple difference."""
     transition = _transition(space, vector)
-    if transition is None or transition[1] != transition[2] or not isinstance(space.family, Weyl):
+    if transition is None or not isinstance(space.family, Weyl):
         return None
-    raised, _, lowered = transition
+    raised, kept, lowered = transition
     made, used = space.family.describe(raised), space.family.describe(lowered)
+    if kept != lowered:
+        # (z_B - 1) d/dz_A adds the mean of A to the rate of change of B's, and leaves A's alone.
+        return f"{used}_feeds_{made}" if sum(raised) == sum(lowered) == 1 > sum(kept) else None
     if not made or not used:
         return f"inflow_{made}" if made else f"death_{used}"
     if sum(lowered) == 1 and raised == tuple(2 * power for power in lowered):

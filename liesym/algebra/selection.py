@@ -116,10 +116,12 @@ def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
 
 
 def _has_usable_exponential(space: Space, vector: Vector) -> bool:
-    """True for matrices of any kind, quadratic bosons, and rates linear in the counts."""
+    """True for matrices of any kind, quadratic bosons or symbols, and rates linear in the counts."""
     family = space.family
     if isinstance(family, Weyl):
         return space.degree(vector) <= 2 or all(sum(lowered) <= 1 for _, lowered in vector)
+    if family.kind == "abstract":
+        return space.degree(vector) <= 2
     return not isinstance(family, Tensor) or not isinstance(family.parts[0], Weyl)
 
 

@@ -107,7 +107,7 @@ class Space:
     def normalised(self, vector: Vector) -> Vector:
         """The multiple with no parameter in a denominator and a leading coefficient of 1.
 
-        A Markov generator then gets the sign that makes its loss term negative.
+        The negative of a Markov generator then changes sign.
         """
         if known := self.recognise(vector):
             return known[1]
@@ -116,8 +116,8 @@ class Space:
         vector = scaled(vector, inverse(vector[monomials[0]]))
         while (denominator := _first_denominator(vector)) is not None:
             vector = scaled(vector, denominator)
-        loss = next((vector[m] for m in monomials if family.is_diagonal(m)), -1)
-        if leading_rational(loss) > 0 and self.conserves_probability(vector):
+        gains = [value for m, value in vector.items() if not family.is_diagonal(m)]
+        if all(leading_rational(x) < 0 for x in gains) and self.conserves_probability(vector):
             return scaled(vector, -1)
         return vector
 

@@ -9,7 +9,7 @@ import itertools
 import random
 from collections.abc import Iterator, Sequence
 
-from liesym.algebra.linear import Frame, Vector, kernel, plus, units
+from liesym.algebra.linear import Frame, Span, Vector, kernel, plus, units
 from liesym.algebra.spectrum import eigenspaces
 from liesym.algebra.structure import Structure
 from liesym.operators.scalars import Ratio, Scalar, Surd, TooLargeError
@@ -42,8 +42,11 @@ def _grading(structure: Structure) -> Grading:
     grading: Grading = {(): units(structure.dimension)}
     for element in _diagonal_elements(structure):
         grading = _refined(structure, grading, element, new_surds=False) or grading
+    for element in _exits(structure):
+        if element in Span(_neutral(grading)):
+            grading = _refined(structure, grading, element, new_surds=False) or grading
     while True:
-        neutral = next(space for weight, space in grading.items() if not any(weight))
+        neutral = _neutral(grading)
         if not structure.commutator(neutral, neutral):
             return grading
         attempts = (
@@ -55,6 +58,16 @@ def _grading(structure: Structure) -> Grading:
         if finer is None:
             return grading
         grading = finer
+
+
+def _neutral(grading: Grading) -> list[Vector]:
+    return next(space for weight, space in grading.items() if not any(weight))
+
+
+def _exits(structure: Structure) -> list[Vector]:
+    """Those of the family's Markov generators that stand in for diagonal operators."""
+    found = (structure.frame.coordinates(dict(exit)) for exit in structure.space.family.exits())
+    return [element for element in found if element]
 
 
 def _diagonal_elements(structure: Structure) -> list[Vector]:

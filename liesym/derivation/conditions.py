@@ -20,6 +20,8 @@ def non_zero(expressions: Iterable[sp.Expr]) -> tuple[sp.Basic, ...]:
     """One ``Ne`` for each expression that could be zero."""
     conditions = []
     for expression in expressions:
+        if isinstance(expression, sp.exp):
+            continue
         # The field takes cos(a) and sin(a) for independent, so it cannot see such a zero itself.
         if not expression.is_polynomial() and expression.equals(0):
             raise UnsupportedError(

@@ -1,6 +1,7 @@
 """From a model to its product of exponentials."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.algebra import selection
 from liesym.algebra.closure import Limits, closure
-from liesym.algebra.grouping import Groups, group
+from liesym.algebra.grouping import Groups, by_transition, group
 from liesym.algebra.lie_algebra import LieAlgebra, independent_vectors, operator_list
 from liesym.algebra.linear import Vector
 from liesym.algebra.naming import name_elements
@@ -27,6 +28,10 @@ from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.scalars import to_sympy
 from liesym.operators.validation import parameters_of
 from liesym.operators.weyl import Weyl
+
+# A batch brings a factor for each product of powers of z - 1 up to its size. Past this many, one
+# inflow factor is shorter, and does not cancel as their alternating sum does.
+_MAX_POWERS = 21
 
 
 @dataclass(frozen=True)
@@ -103,15 +108,8 @@ class _Chooser:
         return [vector for vector in vectors if vector]
 
     def choose(self, minimal: bool) -> _Choice:
-        has_bursts = self.form.bursts != 0
-        options = [True] if has_bursts else [False, True] if self._can_split() else [False]
-        if has_bursts and not self._can_split():
-            raise NotClosedError(
-                "Bursts solve only beside rates of degree at most 1 in the counts, with a basis "
-                "free of inflow. Use ls.direct(model, max_count)."
-            )
         refusals, lone = [], []
-        for splits in options:
+        for splits in self._splittings(minimal):
             terms = _without_inflow(self.form.terms) if splits else self.form.terms
             groups = group(self.space, terms, self.model.time)
             try:
@@ -123,10 +121,41 @@ class _Chooser:
                 return _Choice(vectors, groups, splits)
             lone.append((groups, splits))
         if not lone:
-            raise refusals[-1]
+            raise self._explained(refusals[-1])
         groups, splits = lone[0]
         vectors = selection.unrefined(self.space, groups, self.limits)
         return _Choice(self._ordered(vectors), groups, splits)
+
+    def _splittings(self, minimal: bool) -> list[bool]:
+        """Whether to split off the inflow, in the order in which to try it."""
+        if self.form.bursts != 0 and not self._can_split():
+            raise NotClosedError(
+                "Bursts solve only beside rates of degree at most 1 in the counts, with a basis "
+                "free of inflow. Use ls.direct(model, max_count)."
+            )
+        if self.form.bursts != 0 or not self._can_split():
+            return [self.form.bursts != 0]
+        batch = max(sum(raised) for raised, lowered in self.form.terms if not any(lowered))
+        is_large = batch > 1 and math.comb(batch + len(self.model.species), batch) > _MAX_POWERS
+        is_asked_for = minimal or self.fixed or self.space.limits
+        return [True, False] if is_large and not is_asked_for else [False, True]
+
+    def _explained(self, refusal: NotClosedError) -> NotClosedError:
+        """The refusal in terms of single transitions, if H has them and they too fail to close."""
+        terms = self.form.terms
+        if not isinstance(self.form.family, Weyl) or self.fixed or self.model.schrodinger:
+            return refusal
+        is_linear = all(sum(lowered) <= 1 for _, lowered in terms)
+        groups = group(self.space, _without_inflow(terms) if is_linear else terms, self.model.time)
+        pieces = by_transition(self.space, groups.by_parameter)
+        try:
+            closure(self.space, [self.space.normalised(piece) for piece in pieces], self.limits)
+        except NotClosedError as clearer:
+            refusal = clearer
+        if is_linear and len(groups.by_time) > 1:
+            hint = "Linear rates do solve if all but the inflow share one function of time."
+            return NotClosedError(f"{refusal}\n{hint}")
+        return refusal
 
     def _can_split(self) -> bool:
         """Whether H is a vector field plus a function, and the given factors are vector fields."""

@@ -67,6 +67,14 @@ class Family(ABC):
         """Operators of several monomials that users know by a name."""
         return []
 
+    def exits(self) -> list[dict[Monomial, int]]:
+        """Markov generators that each empty one compartment, those that commute first.
+
+        An algebra that conserves probability has no diagonal operator to grade it. These do
+        that instead, and give factors of few terms.
+        """
+        return []
+
     def expression(self, terms: Terms) -> sp.Expr:
         return sp.Add(*(value * self.write(monomial) for monomial, value in terms.items()))
 

@@ -54,6 +54,13 @@ class Field:
             return sum(map(self.convert, constant.args))
         if constant.is_Mul:
             return math.prod(map(self.convert, constant.args))
+        if isinstance(constant, sp.exp):
+            # A phase and its conjugate are one parameter, or their product would not be 1.
+            multiple, unit = constant.exp.as_coeff_Mul()
+            if multiple.is_Integer and 1 != abs(multiple) <= _MAX_EXPANDED_POWER:
+                return math.prod([self.convert(sp.exp(sp.sign(multiple) * unit))] * abs(multiple))
+            if multiple.is_negative:
+                return inverse(self.convert(sp.exp(-constant.exp)))
         if constant.is_Pow and constant.exp.is_Rational:
             base, exponent = constant.args
             if exponent == sp.S.Half:

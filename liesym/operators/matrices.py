@@ -37,5 +37,9 @@ class Matrices(Family):
     def source(self, monomial: Monomial) -> int:
         return monomial[1]
 
+    def exits(self) -> list[dict[Monomial, int]]:
+        last = self.size - 1
+        return [{(last, state): 1, (state, state): -1} for state in range(last)]
+
     def is_diagonal(self, monomial: Monomial) -> bool:
         return monomial[0] == monomial[1]

@@ -46,8 +46,9 @@ class Weyl(Family):
 
     def _read_jump(self, jump: Jump) -> Terms:
         if not jump.is_polynomial:
+            reaction = jump.name.removeprefix("gain_").removeprefix("loss_")
             raise NotClosedError(
-                f"The rate {jump.weight} of {jump.name} is not a polynomial in the counts, so "
+                f"The rate {jump.weight} of {reaction} is not a polynomial in the counts, so "
                 "the model has no finite Lie algebra. Use ls.direct(model, max_count), which "
                 "integrates the master equation."
             )
@@ -119,6 +120,11 @@ class Weyl(Family):
 
     def source(self, monomial: Monomial) -> tuple:
         return monomial[1]
+
+    def exits(self) -> list[dict[Monomial, int]]:
+        units = [unit_powers(len(self.species), index) for index in range(len(self.species))]
+        deaths = [{(self.identity[0], unit): 1, (unit, unit): -1} for unit in units]
+        return deaths + [{(units[-1], unit): 1, (unit, unit): -1} for unit in units[:-1]]
 
     def degree(self, monomial: Monomial) -> int:
         return sum(monomial[0]) + sum(monomial[1])

@@ -37,12 +37,16 @@ class Representation:
 
     def __init__(self, product: Product, evaluate: Evaluator) -> None:
         self._evaluate, self._product = evaluate, product
+        self._scalars: dict[sp.Expr, sp.Expr] = {}
         atoms = everything_in(product).atoms
         species = [("weyl", name) for name in product.model.species]
-        others = [_site(atom, kind) for atom, kind in atoms.items() if not isinstance(atom, Jump | Burst)]
+        others = [
+            _site(atom, kind) for atom, kind in atoms.items() if not isinstance(atom, Jump | Burst)
+        ]
         self._sites = list(dict.fromkeys(species + others))
         self._limits = [
-            (self._sites.index(("weyl", name)), top) for name, top in (product.truncate or {}).items()
+            (self._sites.index(("weyl", name)), top)
+            for name, top in (product.truncate or {}).items()
         ]
 
     def state(self, rng: random.Random, spread: int) -> State:
@@ -61,7 +65,7 @@ class Representation:
 
     def action(self, operator: sp.Expr, time: float = 0.0) -> Action:
         """The operator at one time, dropping states beyond any truncation."""
-        act = self._compile(operator, time)
+        act = self.untruncated(operator, time)
         if not self._limits:
             return act
         return lambda vector: {state: x for state, x in act(vector).items() if self.keeps(state)}
@@ -70,10 +74,12 @@ class Representation:
         return all(state[index] <= top for index, top in self._limits)
 
     def _scalar(self, value: sp.Expr, time: float) -> complex:
-        value = exact(value).replace(sp.adjoint, sp.conjugate)
-        return self._evaluate(value, {self._product.model.time: time})
+        if value not in self._scalars:
+            self._scalars[value] = exact(value).replace(sp.adjoint, sp.conjugate)
+        return self._evaluate(self._scalars[value], {self._product.model.time: time})
 
-    def _compile(self, node: sp.Basic, time: float) -> Action:
+    def untruncated(self, node: sp.Basic, time: float) -> Action:
+        """The operator at one time."""
         if kind := kind_of(node):
             step = self._step(node, kind, time)
             return lambda v: _total((new, x * y) for old, x in v.items() for new, y in step(old))
@@ -82,17 +88,17 @@ class Representation:
             return lambda vector: {state: factor * value for state, value in vector.items()}
         if isinstance(node, sp.Piecewise):
             chosen = (value for value, when in node.args if self._scalar(when, time))
-            return self._compile(next(chosen, sp.S.Zero), time)
+            return self.untruncated(next(chosen, sp.S.Zero), time)
         if node.is_Pow:
-            return _composed([self._compile(node.base, time)] * int(node.exp))
+            return _composed([self.untruncated(node.base, time)] * int(node.exp))
         sign = commutator_sign(node)
         if not (node.is_Add or node.is_Mul or sign):
-            return self._compile(rewritten(node), time)
-        parts = [self._compile(argument, time) for argument in node.args]
+            return self.untruncated(rewritten(node), time)
+        parts = [self.untruncated(argument, time) for argument in node.args]
         if node.is_Mul:
             return _composed(parts)
         if sign:
-            reverse = [self._compile(sp.Integer(sign), time), *parts[::-1]]
+            reverse = [self.untruncated(sp.Integer(sign), time), *parts[::-1]]
             parts = [_composed(parts), _composed(reverse)]
         return lambda vector: _total(item for part in parts for item in part(vector).items())
 

@@ -33,7 +33,7 @@ class Evaluator:
         edges: Sequence[float] = (0.0, 1.0),
         digits: int | None = None,
     ) -> None:
-        self._functions, self._parameters, self._edges = functions, parameters, list(edges)
+        self._functions, self.parameters, self._edges = functions, parameters, list(edges)
         self._digits = digits or mpmath.fp.dps
         self._context = mpmath.mp if digits else mpmath.fp
         self._in_floats = Evaluator(functions, parameters, edges) if digits else self
@@ -50,7 +50,7 @@ class Evaluator:
         return self._formulas[node]
 
     def _compile(self, node: sp.Basic) -> Formula:
-        if node.is_Symbol and node not in self._parameters:
+        if node.is_Symbol and node not in self.parameters:
             return lambda point: point[node]
         if node.is_Atom:
             value = self._constant(node)
@@ -58,11 +58,20 @@ class Evaluator:
         if isinstance(node, sp.Integral):
             integral = self._in_floats._integral(node)
             return lambda point: self._context.convert(integral(point))
+        if isinstance(node, sp.Derivative) and len(node.variables) == 1:
+            return _derivative(self.formula(node.expr), *node.variables)
+        if isinstance(node, sp.Sum) and all((b - a).is_Integer for _, a, b in node.limits):
+            return self.formula(_written_out(node))
         if isinstance(node, sp.RootSum):
             return self._root_sum(node)
         if isinstance(node, sp.Piecewise):
             cases = [(self.formula(value), self.formula(when)) for value, when in node.args]
             return lambda p: next((value for value, when in cases if when(p)), _undefined)(p)
+        if not (node.is_Add or node.is_Mul or node.is_Pow or _is_function(node)):
+            raise UnsupportedError(
+                f"verify cannot evaluate {node}. Verify the model with an undefined function of "
+                "time in its place."
+            )
         parts = [self.formula(argument) for argument in node.args]
         if node.is_Add or node.is_Mul:
             fold: Callable = sum if node.is_Add else math.prod
@@ -77,8 +86,8 @@ class Evaluator:
     def _constant(self, node: sp.Basic) -> Any:
         if isinstance(node, sp.logic.boolalg.BooleanAtom):
             return bool(node)
-        if node in self._parameters:
-            return self._context.convert(self._parameters[node])
+        if node in self.parameters:
+            return self._context.convert(self.parameters[node])
         if node.is_Integer:
             return int(node) if self._context is mpmath.fp else mpmath.mpf(int(node))
         real, imaginary = sp.N(node, self._digits + 2).as_real_imag()
@@ -90,8 +99,6 @@ class Evaluator:
     def _function(self, node: sp.Basic) -> Callable:
         if isinstance(node, sp.exp | sp.sin | sp.cos):
             return getattr(self._context, type(node).__name__)
-        if not isinstance(node, sp.core.function.Application | sp.core.relational.Relational):
-            raise UnsupportedError(f"verify cannot evaluate {node}. Write the rate without it.")
         function = _mpmath_function(type(node), len(node.args))
         if isinstance(node, sp.Expr):
             return lambda *arguments: self._context.convert(function(*arguments))
@@ -101,15 +108,17 @@ class Evaluator:
         *inner, (variable, lower, upper) = node.limits
         integrand = sp.Integral(node.function, *inner) if inner else node.function
         function, start, stop = map(self.formula, (integrand, lower, upper))
-        others = sorted(integrand.free_symbols - {variable, *self._parameters}, key=str)
+        others = sorted(integrand.free_symbols - {variable, *self.parameters}, key=str)
         antiderivatives: dict[tuple, Antiderivative] = {}
 
         def value(point: Point) -> complex:
             a, b = float(start(point).real), float(stop(point).real)
             fixed = {symbol: _plain(complex(point[symbol])) for symbol in others}
             low, high = sorted((a, b))
-            if not others and low >= 0 and high <= self._edges[-1]:
-                low, high = 0.0, self._edges[-1]
+            # One antiderivative up to the nearest outer time serves all limits below that.
+            outer = [x.real for x in fixed.values()] or self._edges[-1:]
+            if low >= 0 and (ends := [x for x in outer if x >= high]):
+                low, high = 0.0, min(ends)
             key = (low, high, *fixed.values())
             if a != b and key not in antiderivatives:
                 edges = [low, *(edge for edge in self._edges if low < edge < high), high]
@@ -132,12 +141,45 @@ class Evaluator:
         return value
 
 
+def _is_function(node: sp.Basic) -> bool:
+    """Whether the node applies a function, a comparison or a connective to plain arguments."""
+    kinds = sp.core.function.Application | sp.core.relational.Relational
+    return isinstance(node, kinds) and not any(isinstance(x, sp.Tuple) for x in node.args)
+
+
 @cache
 def _mpmath_function(kind: type, arity: int) -> Callable:
-    arguments = [sp.Dummy() for _ in range(arity)]
     if kind is sp.Heaviside:
         return lambda x, at_zero=0.5: at_zero if x == 0 else int(x > 0)
-    return sp.lambdify(arguments, kind(*arguments), "mpmath")
+    arguments = [sp.Dummy() for _ in range(arity)]
+    function = sp.lambdify(arguments, kind(*arguments), "mpmath")
+
+    def call(*values: Any) -> Any:
+        try:
+            return function(*values)
+        except NameError:
+            raise UnsupportedError(
+                f"verify cannot evaluate {kind.__name__}, which mpmath lacks. Verify the model "
+                "with an undefined function of time in its place."
+            ) from None
+
+    return call
+
+
+def _derivative(function: Formula, x: sp.Symbol) -> Formula:
+    """By central differences of fourth order."""
+    step, weights = 1e-3, {-2: 1, -1: -8, 1: 8, 2: -1}
+    return lambda point: (
+        sum(weight * function({**point, x: point[x] + k * step}) for k, weight in weights.items())
+        / (12 * step)
+    )
+
+
+def _written_out(node: sp.Sum) -> sp.Expr:
+    total = node.function
+    for index, first, last in node.limits:
+        total = sp.Add(*(total.xreplace({index: first + k}) for k in range(last - first + 1)))
+    return total
 
 
 def _plain(number: Any) -> Any:

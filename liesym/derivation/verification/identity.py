@@ -26,7 +26,7 @@ def check_equations(product: Product, equations: Sequence[sp.Eq], sample: Sample
         return 0.0
     evaluate = sample.evaluator()
     states = Representation(product, evaluate)
-    times = [a + 0.61 * (b - a) for a, b in zip(sample.edges, sample.edges[1:], strict=False)]
+    times = sample.times()
     generators = [_finite_part(product, states, time) for time in times]
     ad, rates = _measure(product, states, generators)
     rng = np.random.default_rng(0)
@@ -34,7 +34,10 @@ def check_equations(product: Product, equations: Sequence[sp.Eq], sample: Sample
     worst = 0.0
     for time, expected in zip(times, rates.T, strict=True):
         values = reach * rng.uniform(0.2, 0.6, len(ad)) * rng.choice([-1, 1], len(ad))
-        point = {product.model.time: time, **dict(zip(product.unknowns, values.tolist(), strict=True))}
+        point = {
+            product.model.time: time,
+            **dict(zip(product.unknowns, values.tolist(), strict=True)),
+        }
         derivatives = [evaluate(equation.rhs, point) for equation in equations]
         terms = _directions(ad, values) * derivatives
         errors = np.abs(terms.sum(axis=1) - expected) / (np.abs(terms).sum(axis=1).max() + 1e-300)
@@ -98,13 +101,16 @@ def _measure(
     targets = np.hstack([singles[:, size:], brackets.reshape(len(basis), -1)])
     fit = np.linalg.lstsq(basis, targets, rcond=None)[0]
     misfit = np.linalg.norm(basis @ fit - targets, axis=0)
-    scales = np.concatenate([np.zeros(len(generators)), np.outer(norms, norms).ravel() / len(basis)])
+    scales = np.concatenate(
+        [np.zeros(len(generators)), np.outer(norms, norms).ravel() / len(basis)]
+    )
     failed = np.flatnonzero(misfit > TOLERANCE * (np.linalg.norm(targets, axis=0) + scales))
     if failed.size:
         culprit = "H" if failed[0] < len(generators) else "a commutator of two factors"
         raise VerificationError(f"The basis does not span {culprit}. Do not use this solution.")
     fit /= norms[:, None]
-    return fit[:, len(generators) :].reshape(size, size, size).transpose(1, 0, 2), fit[:, : len(generators)]
+    rates, constants = np.hsplit(fit, [len(generators)])
+    return constants.reshape(size, size, size).transpose(1, 0, 2), rates
 
 
 def _matrix_elements(
@@ -116,8 +122,10 @@ def _matrix_elements(
     near = len(index)
     second = _entries(factors, list(index), index)
     count, size = len(factors) + len(generators), len(factors)
-    forward = sparse.csr_array((first[3], (first[0] * near + first[1], first[2])), (count * near, len(probes)))
-    backward = sparse.csr_array((second[3], (second[0] * near + second[2], second[1])), (size * near, len(index)))
+    number, row, column, value = first
+    forward = sparse.csr_array((value, (number * near + row, column)), (count * near, len(probes)))
+    number, row, column, value = second
+    backward = sparse.csr_array((value, (number * near + column, row)), (size * near, len(index)))
     rng = np.random.default_rng(1)
     singles, brackets = [], []
     for _ in range(2 * size + 8):

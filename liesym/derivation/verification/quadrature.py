@@ -20,6 +20,8 @@ class Antiderivative:
     def __init__(self, function: Callable[[float], complex], edges: Sequence[float]) -> None:
         self._starts: list[float] = []
         self._series: list[Chebyshev] = []
+        # Integrals that hold this one ask for it at the same nodes again and again.
+        self._values: dict[float, complex] = {}
         total: complex = 0.0
         length, height = edges[-1] - edges[0], 1e-3
         pending = list(itertools.pairwise(edges))[::-1]
@@ -43,4 +45,6 @@ class Antiderivative:
             height = max(height, abs(total) / length)
 
     def __call__(self, x: float) -> complex:
-        return complex(self._series[max(bisect.bisect(self._starts, x) - 1, 0)](x))
+        if x not in self._values:
+            self._values[x] = complex(self._series[max(bisect.bisect(self._starts, x) - 1, 0)](x))
+        return self._values[x]

@@ -1,5 +1,6 @@
 """Arbitrary but reproducible values for the parameters and rate functions of a model."""
 
+import itertools
 import math
 import random
 from collections.abc import Callable, Sequence
@@ -29,6 +30,10 @@ class Sample:
     def evaluator(self) -> Evaluator:
         return Evaluator(self.functions, self.parameters, self.edges)
 
+    def times(self) -> list[float]:
+        """One time in each interval."""
+        return [a + 0.61 * (b - a) for a, b in itertools.pairwise(self.edges)]
+
 
 def everything_in(product: Product) -> Survey:
     """The parts of H, of the basis and of the relations."""
@@ -41,7 +46,9 @@ def draw(product: Product, conditions: Sequence[sp.Basic]) -> Sample:
     t, found = product.model.time, everything_in(product)
     symbols = [symbol for symbol in parameters_of(found) if symbol != t]
     names = sorted({call.name for scalar in found.scalars for call in scalar.atoms(AppliedUndef)})
-    on_parameters = [c for c in conditions if c.free_symbols <= set(symbols) and not c.has(AppliedUndef)]
+    on_parameters = [
+        c for c in conditions if c.free_symbols <= set(symbols) and not c.has(AppliedUndef)
+    ]
     for seed in range(_ATTEMPTS):
         rng = random.Random(seed)
         parameters = {symbol: _value(symbol, rng) for symbol in symbols}
@@ -57,6 +64,8 @@ def draw(product: Product, conditions: Sequence[sp.Basic]) -> Sample:
 
 def _value(symbol: sp.Symbol, rng: random.Random) -> float:
     size = rng.randrange(2, 6) if symbol.is_integer else rng.uniform(0.3, 1.3)
+    if (symbol.is_even and size % 2) or (symbol.is_odd and not size % 2):
+        size += 1
     return -size if symbol.is_nonpositive else size
 
 

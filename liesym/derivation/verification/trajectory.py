@@ -1,16 +1,21 @@
 """Checking the coefficients against a numerical solution of their equations."""
 
+import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import sympy as sp
 from scipy.integrate import DOP853, OdeSolution
 
 from liesym.derivation.product import Product
-from liesym.derivation.verification.evaluation import Evaluator
+from liesym.derivation.verification.evaluation import Evaluator, Point
 from liesym.derivation.verification.sample import Sample
+from liesym.derivation.verification.separation import separated
 from liesym.errors import UnsupportedError, VerificationError
+from liesym.progress import progress
 
 TOLERANCE = 1e-6
 _MAX_STEPS = 800
@@ -34,7 +39,7 @@ def integrate(
 ) -> Trajectory:
     """Step from edge to edge, until the values grow large or the steps run out."""
     times, pieces, state = [edges[0]], [], np.array(start, complex)
-    for a, b in zip(edges, edges[1:], strict=False):
+    for a, b in itertools.pairwise(edges):
         # Staying off the edges keeps each interval on one branch, and clear of a rate like t^-1/2.
         low, high = sorted((a + (b - a) * 1e-13, b - (b - a) * 1e-13))
 
@@ -64,7 +69,7 @@ def solve_numerically(product: Product, equations: Sequence[sp.Eq], sample: Samp
     formulas = [evaluate.formula(equation.rhs) for equation in equations]
 
     def derivative(time: float, values: np.ndarray) -> list[complex]:
-        point = dict(zip(product.unknowns, values.tolist(), strict=True))
+        point = dict(zip(product.unknowns, values.tolist(), strict=False))
         point[product.model.time] = float(time)
         try:
             return [formula(point) for formula in formulas] or [0.0]
@@ -72,35 +77,70 @@ def solve_numerically(product: Product, equations: Sequence[sp.Eq], sample: Samp
             # A trial step past a pole; the stepper shortens a step that gives no number.
             return [np.nan] * len(formulas)
 
+    # The stepper needs one unknown, even if the inflow is the only factor.
     with np.errstate(all="ignore"):
         return integrate(derivative, [0.0] * max(len(formulas), 1), sample.edges)
 
 
 def precise_evaluator(product: Product, sample: Sample, trajectory: Trajectory) -> Evaluator:
     """Evaluates results, reading a coefficient that they name from the trajectory."""
-    functions = dict(sample.functions)
-    for index, unknown in enumerate(product.unknowns):
-        functions[unknown.name] = lambda time, i=index: complex(trajectory.values(time)[i])  # type: ignore[misc]
-    return Evaluator(functions, sample.parameters, trajectory.edges, _DIGITS)
+    values = cache(lambda time: trajectory.values(time).tolist())
+
+    def component(index: int) -> Callable[[float], complex]:
+        return lambda time: values(time)[index]
+
+    named = {unknown.name: component(index) for index, unknown in enumerate(product.unknowns)}
+    return Evaluator(sample.functions | named, sample.parameters, trajectory.edges, _DIGITS)
+
+
+def within_conditions(
+    product: Product, sample: Sample, trajectory: Trajectory, conditions: Sequence[sp.Basic]
+) -> Trajectory:
+    """The trajectory up to where a condition on time, such as t < pi / R, first fails."""
+    t, evaluate = product.model.time, precise_evaluator(product, sample, trajectory)
+    on_time = [c for c in conditions if c.free_symbols - set(sample.parameters) == {t}]
+    steps = trajectory.values.ts
+    for previous, time in itertools.pairwise(steps.tolist()):
+        if not all(evaluate(condition, {t: time}) for condition in on_time):
+            end = previous or time / 100
+            return Trajectory(trajectory.values, [*(x for x in trajectory.edges if x < end), end])
+    return trajectory
 
 
 def check_coefficients(
     product: Product, coefficients: Sequence[sp.Expr], evaluate: Evaluator, trajectory: Trajectory
 ) -> float:
-    """The largest error, relative to the larger of 1 and the coefficient."""
+    """The largest error, in each interval and near the end."""
     edges = trajectory.edges
-    times = [a + 0.47 * (b - a) for a, b in zip(edges, edges[1:], strict=False)]
-    worst = 0.0
-    for time in [*times, edges[-1] - 0.1 * (edges[-1] - edges[-2])]:
-        rows = zip(product.unknowns, coefficients, trajectory.values(time), strict=False)
-        for unknown, coefficient, expected in rows:
-            found = evaluate(sp.sympify(coefficient, strict=True), {product.model.time: time})
-            error = abs(found - expected) / max(1, abs(expected))
-            if not error <= TOLERANCE:
-                raise VerificationError(
-                    f"{unknown.name} = {coefficient} does not solve its equation: at t = "
-                    f"{time:.3g}, with arbitrary rates, it gives {found:.8g} where integration "
-                    f"gives {expected:.8g}. Do not use this coefficient."
-                )
-            worst = max(worst, float(error))
-    return worst
+    times = [a + 0.47 * (b - a) for a, b in itertools.pairwise(edges)]
+    times.append(edges[-1] - 0.1 * (edges[-1] - edges[-2]))
+    errors = [0.0]
+    with progress("verifying") as show:
+        for index, unknown in enumerate(product.unknowns):
+            show(f"coefficient {index + 1} of {len(coefficients)}")
+            formula = sp.sympify(coefficients[index], strict=True)
+            for time in times:
+                expected, point = trajectory.values(time)[index], {product.model.time: time}
+                errors.append(compare(unknown.name, formula, expected, evaluate, point))
+    return max(errors)
+
+
+def compare(
+    name: str, formula: sp.Expr, expected: complex, evaluate: Evaluator, point: Point
+) -> float:
+    """The error of a formula, relative to the larger of 1 and its value, if that is small."""
+    scale = max(1, abs(expected))
+    # The separated form is much quicker, but may overflow or cancel, so it can only acquit.
+    with suppress(ArithmeticError, UnsupportedError), np.errstate(all="ignore"):
+        error = abs(evaluate(separated(formula, evaluate.parameters), point) - expected) / scale
+        if error <= TOLERANCE / 100:
+            return float(error)
+    found = evaluate(formula, point)
+    if not abs(found - expected) <= TOLERANCE * scale:
+        (time,) = point.values()
+        raise VerificationError(
+            f"{name} = {str(formula):.400} does not solve its equation: at t = {time:.3g}, with "
+            f"arbitrary rates, it gives {found:.8g} where integration gives {expected:.8g}. "
+            "Do not use it."
+        )
+    return float(abs(found - expected) / scale)

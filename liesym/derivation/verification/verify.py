@@ -1,17 +1,20 @@
 """The checks in turn, and their report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from liesym.derivation.generating.inflow import Inflow
 from liesym.derivation.product import Product
 from liesym.derivation.verification.identity import check_equations
+from liesym.derivation.verification.inflow import InflowCheck, arguments
 from liesym.derivation.verification.sample import draw
 from liesym.derivation.verification.trajectory import (
     check_coefficients,
     precise_evaluator,
     solve_numerically,
+    within_conditions,
 )
 
 
@@ -30,13 +33,21 @@ def verify(
     product: Product,
     equations: Sequence[sp.Eq],
     coefficients: Sequence[sp.Expr],
+    inflow: Inflow | None,
     conditions: Sequence[sp.Basic],
 ) -> Verification:
     sample = draw(product, conditions)
+    sample = replace(sample, parameters=sample.parameters | arguments(product))
     errors = {"equations against the action of H": check_equations(product, equations, sample)}
+    trajectory = solve_numerically(product, equations, sample)
+    trajectory = within_conditions(product, sample, trajectory, conditions)
+    evaluate, end = precise_evaluator(product, sample, trajectory), trajectory.edges[-1]
     if tuple(coefficients) != product.unknowns:
-        trajectory = solve_numerically(product, equations, sample)
-        evaluate = precise_evaluator(product, sample, trajectory)
-        check = f"coefficients against integration up to t = {trajectory.edges[-1]:.3g}"
-        errors[check] = check_coefficients(product, coefficients, evaluate, trajectory)
+        error = check_coefficients(product, coefficients, evaluate, trajectory)
+        errors[f"coefficients against integration up to t = {end:.3g}"] = error
+    if inflow is not None:
+        check = InflowCheck(product, inflow, sample)
+        errors["equation of the inflow against the action of H"] = check.equation_error()
+        if inflow.exponent != inflow.unknown:
+            errors["inflow factor against integration"] = check.exponent_error(evaluate, end)
     return Verification(errors)

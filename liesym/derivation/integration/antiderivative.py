@@ -94,17 +94,18 @@ def _regrouped(terms: Terms, u: sp.Symbol) -> Terms:
     """Gather the terms that share their exponential, integrals, denominators and radicals."""
     groups: dict[sp.Expr, Terms] = {}
     for kernel, constant in terms.items():
-        shared = sp.Mul(*(factor for factor in sp.Mul.make_args(kernel) if _is_shared(factor, u)))
-        shared = kernel if shared == 1 else shared
-        groups.setdefault(shared, {})[kernel / shared] = constant
+        # Sifted, because SymPy does not cancel exp(x + y) / exp(x + y).
+        common, own = sp.sift(sp.Mul.make_args(kernel), _is_shared, binary=True)
+        shared, rest = (sp.Mul(*common), sp.Mul(*own)) if common else (kernel, sp.S.One)
+        groups.setdefault(shared, {})[rest] = constant
     regrouped = {}
     for shared, group in groups.items():
-        common, inner = content({kernel: group[kernel] for kernel in in_order(group)})
-        regrouped[shared * rebuilt(inner)] = common
+        scale, inner = content({kernel: group[kernel] for kernel in in_order(group)})
+        regrouped[shared * rebuilt(inner)] = scale
     return regrouped
 
 
-def _is_shared(factor: sp.Expr, u: sp.Symbol) -> bool:
+def _is_shared(factor: sp.Expr) -> bool:
     base, power = factor.as_base_exp()
     return base is sp.E or base.is_Add or isinstance(base, _BY_PARTS) or not power.is_Integer
 
@@ -138,7 +139,7 @@ def _next_by_parts(terms: Terms, refused: set[sp.Expr], u: sp.Symbol) -> sp.Expr
         for kernel in terms
         if not may_jump(kernel, u)
         for factor in sp.Mul.make_args(split_exponential(kernel, u)[0])
-        if isinstance(factor.as_base_exp()[0], _BY_PARTS) and factor.as_base_exp()[1] in range(1, 5)
+        if _is_simpler_differentiated(*factor.as_base_exp(), u)
     }
 
     def priority(factor: sp.Expr) -> tuple[int, int, int]:
@@ -146,6 +147,12 @@ def _next_by_parts(terms: Terms, refused: set[sp.Expr], u: sp.Symbol) -> sp.Expr
         return -nesting(base), _BY_PARTS.index(base.func), -power
 
     return min(in_order(factors - refused), key=priority, default=None)
+
+
+def _is_simpler_differentiated(base: sp.Expr, power: sp.Expr, u: sp.Symbol) -> bool:
+    if isinstance(base, Primitive) and base.args[0].has(u):
+        return False
+    return isinstance(base, _BY_PARTS) and power in range(1, 5)
 
 
 def _by_parts(terms: Terms, factor: sp.Expr, u: sp.Symbol, depth: int) -> Antiderivative | None:

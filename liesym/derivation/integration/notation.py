@@ -63,12 +63,13 @@ def presented(
     """The tidy form with SymPy ``Integral``s, each holding the exponential that multiplied it."""
     if isinstance(expression, sp.Expr):
         expression = tidy(expression, *times)
-    return _with_integrals(expression, times, taken)
+    return with_integrals(expression, times, taken)
 
 
-def _with_integrals(
+def with_integrals(
     expression: sp.Basic, times: tuple[sp.Symbol, ...], taken: frozenset[str]
 ) -> sp.Basic:
+    """The expression with SymPy ``Integral``s, and otherwise as it stands."""
     if not expression.has(Primitive):
         return expression
     if isinstance(expression, Primitive):
@@ -78,8 +79,8 @@ def _with_integrals(
         hosts = [f for f in sp.Mul.make_args(rest) if _takes_exponential(f, times)]
         if exponent != 0 and len(hosts) == 1:
             inside = _integral(hosts[0], sp.exp(exponent), times, taken)
-            return _with_integrals(rest / hosts[0], times, taken) * inside
-    return expression.func(*(_with_integrals(part, times, taken) for part in expression.args))
+            return with_integrals(rest / hosts[0], times, taken) * inside
+    return expression.func(*(with_integrals(part, times, taken) for part in expression.args))
 
 
 def _takes_exponential(factor: sp.Expr, times: tuple[sp.Symbol, ...]) -> bool:
@@ -91,6 +92,23 @@ def _integral(
 ) -> sp.Expr:
     u = next(bound_variables(taken))
     inner_times, inner_taken = (*times, u), taken | {u.name}
-    integrand = merged(factor * primitive.at(u), *inner_times)
-    limits = (_with_integrals(limit, times, taken) for limit in primitive.args[2:])
-    return sp.Integral(_with_integrals(integrand, inner_times, inner_taken), (u, *limits))
+    integrand = _merged_throughout(factor * primitive.at(u), inner_times)
+    limits = (with_integrals(limit, times, taken) for limit in primitive.args[2:])
+    return sp.Integral(with_integrals(integrand, inner_times, inner_taken), (u, *limits))
+
+
+def _merged_throughout(integrand: sp.Expr, times: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """The integrand with its exponents tidied. A symbolic power of a fraction stays whole."""
+
+    def is_whole(factor: sp.Expr) -> bool:
+        return factor.is_Pow and factor.base.is_Mul and factor.base.has(sp.Add)
+
+    inner = {
+        exponential: merged(exponential, *times)
+        for total in integrand.atoms(sp.Add)
+        for term in total.args
+        for exponential in sp.Mul.make_args(term)
+        if isinstance(exponential, sp.exp) and not exponential.has(Primitive)
+    }
+    whole, rest = sp.sift(sp.Mul.make_args(integrand.xreplace(inner)), is_whole, binary=True)
+    return sp.Mul(*whole) * merged(sp.Mul(*rest), *times)

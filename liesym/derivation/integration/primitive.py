@@ -26,8 +26,10 @@ class Primitive(sp.Function):
         return cls(integrand.xreplace({u: variable}), variable, lower, upper)
 
     @classmethod
-    def eval(cls, integrand: sp.Expr, _: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if lower == upper or integrand == 0 else None
+    def eval(cls, integrand: sp.Expr, u: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+        if lower == upper:
+            return sp.S.Zero
+        return None if integrand.has(u) else integrand * (upper - lower)
 
     @classmethod
     def _should_evalf(cls, _: sp.Expr) -> int:

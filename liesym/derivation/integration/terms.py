@@ -62,10 +62,33 @@ def reduced(constant: sp.Expr) -> sp.Expr:
     # Hidden, because factor splits exponentials, and is very slow over the Gaussian rationals.
     hidden = [atom for atom in constant.atoms(sp.Function, sp.Pow) if not _is_small_power(atom)]
     masks = {atom: sp.Dummy(f"c{k:03}") for k, atom in enumerate(in_order([*hidden, sp.I]))}
-    if len(constant.xreplace(masks).free_symbols) > 10:
+    # Odd powers of one square root share its mask, so that they come over one denominator.
+    halves = in_order(p for p in hidden if p.is_Pow and p.exp.is_Rational and p.exp.q == 2)
+    roots = {p.base: masks[p] for p in halves if abs(p.exp) < 4}
+    unmask = {mask: atom for atom, mask in masks.items()}
+    unmask |= {mask: sp.Pow(base, sp.S.Half) for base, mask in roots.items()}
+    masks |= {p: roots[p.base] ** p.exp.p for p in halves if abs(p.exp) < 4}
+    masked = constant.xreplace(masks)
+    if len(masked.free_symbols) > 10:
         return constant
-    factored = sp.factor(constant.xreplace(masks))
-    return factored.xreplace({mask: atom for atom, mask in masks.items()})
+    factored = sp.factor(masked)
+    for base, root in roots.items():
+        factored = _conjugates_joined(factored, root, base.xreplace(masks))
+    return factored.xreplace(unmask)
+
+
+def _conjugates_joined(product: sp.Expr, root: sp.Symbol, square: sp.Expr) -> sp.Expr:
+    """A product with each pair (a + root) (a - root) written as a^2 - square."""
+    powers = dict(map(_integer_power, sp.Mul.make_args(product)))
+    for base in in_order(b for b in powers if b.is_Add and slope(b, root)):
+        conjugate = base.xreplace({root: -root})
+        partner = conjugate if conjugate in powers else -conjugate
+        if partner not in (base, -base) and powers[base] == powers.get(partner) != 0:
+            norm = sp.factor(sp.expand(base * partner).xreplace({root**2: square}))
+            if norm != 0:
+                product *= (norm / base / partner) ** powers[base]
+                powers[base] = powers[partner] = 0
+    return product
 
 
 def _is_small_power(atom: sp.Expr) -> bool:

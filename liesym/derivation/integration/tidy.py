@@ -32,7 +32,11 @@ def tidy(expression: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     common, inner = content({shape: reduced(constant) for shape, constant in terms.items()})
     if common.could_extract_minus_sign() and len(inner) > 1 and 1 in inner:
         common, inner = -common, {shape: -constant for shape, constant in inner.items()}
-    return common * _grouped(_with_exponentials_moved(inner, times))
+    result = common * _grouped(_with_exponentials_moved(inner, times))
+    if _linear_bases(result, times) and result.is_rational_function(*times):
+        # Partial fractions such as 1 - 1/(1 + t) cancel where one fraction does not.
+        return min(reduced(result), result, key=sp.count_ops)
+    return result
 
 
 def _linear_bases(expression: sp.Expr, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:
@@ -60,6 +64,8 @@ def merged(term: sp.Expr, *times: sp.Symbol) -> sp.Expr:
         terms = linear_terms(exponent, *times)
     except TooLarge:
         return term
+    if any(len(shape.atoms(sp.exp)) > 1 and shape.is_Mul for shape in terms):
+        terms = collected((c, merged(s, *times) if s.is_Mul else s) for s, c in terms.items())
     for shape, constant in list(terms.items()):
         logs = [f for f in sp.Mul.make_args(constant * shape) if isinstance(f, sp.log)]
         if len(logs) == 1 and (shape.has(logs[0]) or not shape.has(sp.log)):

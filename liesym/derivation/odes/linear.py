@@ -69,10 +69,10 @@ def _convolution(
     """The response to the source as one integral, which leaves no cos^2 + sin^2, if it closes."""
     t, now = integrator.time, sp.Dummy("now")
     since = flow.xreplace({tau: clock.xreplace({t: now}) - clock for tau, clock in clocks.items()})
-    conditions = list(integrator.conditions)
+    known = len(integrator.conditions)
     response = (since * source).applyfunc(integrator.integral)
     if any(integral.args[0].has(now) for integral in response.atoms(Primitive)):
-        integrator.conditions = conditions
+        del integrator.conditions[known:]
         return None
-    integrator.conditions = [condition.xreplace({now: t}) for condition in integrator.conditions]
+    integrator.conditions[:] = [condition.xreplace({now: t}) for condition in integrator.conditions]
     return response.xreplace({now: t})

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import strongly_connected_components
 
 from liesym.derivation.integration.definite import integrate
 from liesym.derivation.integration.primitive import Primitive, nesting
 from liesym.derivation.integration.smooth import open_integral
 from liesym.derivation.integration.terms import TooLarge, exceeds
+from liesym.derivation.odes.chain import Link, links_in
 from liesym.derivation.odes.integrator import Integrator, constant_ratio
 from liesym.derivation.odes.linear import linear_parts, solve_coupled, solve_scalar
 from liesym.derivation.odes.riccati import quadratic_parts, solve_riccati
@@ -17,6 +19,8 @@ _MAX_RATE_SIZE = 2500
 _MAX_VALUE_SIZE = 6000
 _MAX_NESTING = 5
 _MAX_BLOCK = 8
+#: A chain with this many links is not solved link by link.
+_LONG_CHAIN = 3
 #: The nodes that the rules may work through in one system; later blocks stay as integrals.
 _MAX_WORK = 25000
 
@@ -56,11 +60,18 @@ class _System:
         self.values: dict[sp.Symbol, sp.Expr] = {}
         #: The values that later equations take in full; they refer to the others by name.
         self.explicit: dict[sp.Symbol, sp.Expr] = {}
+        self.links: dict[sp.Symbol, Link] = {}
         self.work = 0
 
     def solved(self) -> dict[sp.Expr, sp.Expr]:
         edges = [(g, other) for g, needs in self.needs.items() for other in needs]
-        for block in strongly_connected_components((list(self.rates), edges)):
+        blocks = strongly_connected_components((list(self.rates), edges))
+        singles = [block[0] for block in blocks if len(block) == 1]
+        if len(singles) > _LONG_CHAIN:
+            self.links = links_in(
+                self.rates, self.needs, self.initial, singles, self.integrator.time
+            )
+        for block in blocks:
             self._solve([g for g in self.rates if g in block])
         return {function: self.values[g] for g, function in self.functions.items()}
 
@@ -69,11 +80,29 @@ class _System:
         at_rest = {**zeros, **dict.fromkeys(block, sp.S.Zero)}
         if all(self.initial[g] == 0 and self.rates[g].xreplace(at_rest) == 0 for g in block):
             values = [sp.S.Zero] * len(block)
+        elif chained := self._chained(block[0]):
+            values = chained
         else:
             values = self._within_budget(block, [self.rates[g].xreplace(zeros) for g in block])
         if values is not None:
             self.explicit.update(zip(block, values, strict=True))
         self.values.update(zip(block, values or self._by_name(block, zeros), strict=True))
+
+    def _chained(self, g: sp.Symbol) -> list[sp.Expr] | None:
+        """The single integral for a link of a long chain, unless an early link closes anyway."""
+        link = self.links.get(g)
+        if link is None or all(
+            other.k < _LONG_CHAIN for other in self.links.values() if other.head == link.head
+        ):
+            return None
+        if link.k < _LONG_CHAIN and not sp.Tuple(link.head.source, link.rate).has(AppliedUndef):
+            values = self._within_budget([g], [self.rates[g]])
+            if values and not values[0].has(Primitive):
+                return values
+        try:
+            return [link.value(self.integrator)]
+        except TooLarge:
+            return None
 
     def _within_budget(self, block: list[sp.Symbol], rates: list[sp.Expr]) -> list[sp.Expr] | None:
         """The values by the rules, leaving no conditions behind if they fail."""
@@ -84,13 +113,13 @@ class _System:
         if exceeds(full, _MAX_RATE_SIZE) or nesting(full) >= _MAX_NESTING:
             return None
         self.work += sum(1 for _ in sp.preorder_traversal(full))
-        conditions = list(self.integrator.conditions)
+        known = len(self.integrator.conditions)
         try:
             values = self._along_another(block, needs) or self._by_rules(block, list(full))
         except TooLarge:
             values = None
         if values is None or exceeds(sp.Tuple(*values), _MAX_VALUE_SIZE):
-            self.integrator.conditions = conditions
+            del self.integrator.conditions[known:]
             return None
         return [self.integrator.tidy(value) for value in values]
 

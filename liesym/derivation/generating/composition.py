@@ -1,0 +1,89 @@
+"""psi and phi from the factors of the product, in terms of the coefficients g_i."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from liesym.derivation.generating.characteristics import Characteristics, about_one
+from liesym.derivation.generating.exponent import exponent_of
+from liesym.derivation.generating.population import Population, coefficients_in, first_order
+from liesym.derivation.generating.quadrature import EARLIER, NoFormula
+from liesym.derivation.integration.notation import working_form
+from liesym.derivation.integration.terms import exceeds
+from liesym.derivation.integration.tidy import tidy
+from liesym.derivation.product import Product
+
+_MAX_SIZE = 40_000
+_AMOUNT = sp.Dummy("g")
+
+
+@dataclass(frozen=True)
+class Transport:
+    """The operator that sends G(z) to exp(phi(z)) G(psi(z))."""
+
+    phi: sp.Expr
+    psi: tuple[sp.Expr, ...]
+
+
+def composed(
+    product: Product,
+    population: Population,
+    coefficients: Sequence[sp.Expr],
+    counts: Sequence[sp.Expr] | None,
+) -> Transport:
+    """U(t), with any inflow that was split off."""
+    if product.truncate:
+        # The factors are then right only up to the truncation.
+        raise NoFormula
+    t, z = population.time, population.variables
+    flows = [_flow(first_order(X, product, _AMOUNT, counts)) for X in product.factors]
+    names = [g.func for g in product.unknowns]
+    # A coefficient that rests on one with no formula is shorter under its own name.
+    amounts = {
+        sp.Dummy(f"g{k:03}"): g if value.has(*names) else working_form(value)
+        for k, (g, value) in enumerate(zip(product.unknowns, coefficients, strict=True))
+    }
+    steps = list(zip(flows, amounts, strict=True))
+    whole = _followed(Transport(sp.S.Zero, z), steps, z)
+    phi, *psi = (_written(part, amounts, population) for part in (whole.phi, *whole.psi))
+    if product.inflow is not None:
+        # U(t, s) = U(t) U(s)^-1.
+        before = {sp.Dummy(g.name): value.xreplace({t: EARLIER}) for g, value in amounts.items()}
+        back = [(flow, -g) for flow, g in zip(flows, before, strict=True)][::-1]
+        since = _followed(whole, back, z).psi
+        phi = exponent_of(
+            population, [], [_written(part, amounts | before, population) for part in since]
+        )
+    return Transport(phi, tuple(psi))
+
+
+def _flow(factor: Population) -> Transport:
+    """exp(g X) for one factor."""
+    characteristics = Characteristics(factor, sp.S.Zero, [])
+    psi = tuple(map(characteristics.of, range(len(factor.variables))))
+    return Transport(exponent_of(factor, []), psi)
+
+
+def _followed(
+    first: Transport, steps: Sequence[tuple[Transport, sp.Expr]], z: Sequence[sp.Symbol]
+) -> Transport:
+    """The product with more factors on its right, whose maps therefore act later."""
+    phi, psi = first.phi, first.psi
+    for flow, amount in steps:
+        point = {_AMOUNT: amount, **dict(zip(z, psi, strict=True))}
+        phi += flow.phi.xreplace(point)
+        psi = tuple(part.xreplace(point) for part in flow.psi)
+        if exceeds(sp.Tuple(phi, *psi), _MAX_SIZE):
+            raise NoFormula
+    return Transport(phi, psi)
+
+
+def _written(part: sp.Expr, amounts: dict[sp.Symbol, sp.Expr], population: Population) -> sp.Expr:
+    """An expression in the amounts as one in time; a polynomial in powers of z - 1."""
+    z, times = population.variables, (population.time, EARLIER)
+    if not part.is_polynomial(*z) or part.has(sp.RootSum):
+        return part.xreplace(amounts)
+    polynomial = coefficients_in(part.xreplace({x: x + 1 for x in z}), z)
+    values = {p: tidy(tidy(c, *amounts).xreplace(amounts), *times) for p, c in polynomial.items()}
+    return about_one(values, population)

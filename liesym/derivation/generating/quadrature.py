@@ -1,0 +1,77 @@
+"""Integrals in time of expressions that hold the variables of the generating function."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from liesym.derivation.generating.spectral import ROOT, root_sum
+from liesym.derivation.integration.conditions import generic_conditions
+from liesym.derivation.integration.definite import integrate
+from liesym.derivation.integration.primitive import Primitive
+from liesym.derivation.integration.smooth import open_integral
+from liesym.derivation.integration.terms import TooLarge, linear_terms
+from liesym.derivation.odes.integrator import Integrator
+
+EARLIER = sp.Dummy("s")
+"""The time from which an individual is followed."""
+
+_BRANCHED = (sp.uppergamma, sp.expint, sp.Ei, sp.atan, sp.erf, sp.erfi)
+
+
+class NoFormula(Exception):
+    """One way to a formula has failed; the caller tries the next."""
+
+
+class FormulaIntegrator(Integrator):
+    """Closes an integral only in a form that holds at every z, 0 and 1 included."""
+
+    def __init__(
+        self,
+        time: sp.Symbol,
+        start: sp.Expr,
+        variables: Sequence[sp.Symbol],
+        conditions: list[sp.Basic],
+    ) -> None:
+        super().__init__(time, start)
+        self.variables, self.conditions = variables, conditions
+
+    def integral(self, f: sp.Expr) -> sp.Expr:
+        if not f.has(*self.variables, sp.RootSum):
+            return super().integral(f)
+        return self.over(f, self.time)
+
+    def over(self, f: sp.Expr, u: sp.Symbol) -> sp.Expr:
+        """The integral over u from the start to the present, on which f may depend too."""
+        if f.has(sp.RootSum):
+            return self._over_roots(f, u)
+        found = integrate(f, u, self.start, self.time)
+        stays_open = bool(found.value.atoms(Primitive) - f.atoms(Primitive))
+        if self._is_singular(found.value, f, u) or (stays_open and f.has(*self.variables)):
+            return open_integral(f, u, self.start, self.time)
+        self.conditions += [c for c in found.conditions if not c.has(*self.variables, ROOT)]
+        return found.value
+
+    def _is_singular(self, value: sp.Expr, f: sp.Expr, u: sp.Symbol) -> bool:
+        suspects = [*value.atoms(*_BRANCHED), *generic_conditions(value, f, u, *self.times)]
+        return any(suspect.has(*self.variables) for suspect in suspects)
+
+    def _over_roots(self, f: sp.Expr, u: sp.Symbol) -> sp.Expr:
+        """Term by term, under the sum over the roots, if no term has two such sums."""
+        try:
+            terms = linear_terms(f, u)
+        except TooLarge:
+            return open_integral(f, u, self.start, self.time)
+        total = sp.S.Zero
+        for kernel, constant in terms.items():
+            sums = [factor for factor in sp.Mul.make_args(kernel) if factor.has(sp.RootSum)]
+            if len(sums) > 1 or (sums and not isinstance(sums[0], sp.RootSum)):
+                return open_integral(f, u, self.start, self.time)
+            total += constant * (self._under(*sums, kernel, u) if sums else self.over(kernel, u))
+        return total
+
+    def _under(self, roots: sp.RootSum, kernel: sp.Expr, u: sp.Symbol) -> sp.Expr:
+        value = self.over(kernel.xreplace({roots: roots.fun(ROOT)}), u)
+        # The rules take parameters to be real, which matters to all but exponentials and waves.
+        if value.has(Primitive, sp.log, *_BRANCHED):
+            return open_integral(kernel, u, self.start, self.time)
+        return root_sum(roots.poly.as_expr(ROOT), self.tidy(value))

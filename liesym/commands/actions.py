@@ -13,9 +13,6 @@ from liesym.report.terminal import WIDTH, as_text
 from liesym.solution import Solution
 
 _READABLE = Detail(items=24, nodes=1500, option="--all")
-# Past this dimension, tables and integrals would bury the equations, and take long.
-_SUMMARY = Detail(items=24, nodes=1500, computes=False, option="--all")
-_READABLE_DIMENSION = 30
 _NARROWEST, _WIDEST = 40, 120
 
 
@@ -27,10 +24,7 @@ def _solution(options: Namespace, for_solver: bool = False) -> Solution:
 def derive(options: Namespace) -> None:
     """print the derivation"""
     solution = _solution(options)
-    is_large = solution.algebra.dimension > _READABLE_DIMENSION
-    detail = EVERYTHING if options.all else _SUMMARY if is_large else _READABLE
-    # A summary shows only the stages that are there, and the equations are always wanted.
-    _ = solution.equations
+    detail = EVERYTHING if options.all else _READABLE
     columns = WIDTH if options.output else shutil.get_terminal_size((WIDTH, 0)).columns
     text = as_text(derivation_report(solution, detail), min(max(columns, _NARROWEST), _WIDEST))
     if options.verify:

@@ -109,10 +109,11 @@ def _draw(found: Moments | Distribution, path: str, zoom: bool) -> None:
     from liesym.report import drawing
 
     drawing.draw_without_a_window()
-    if isinstance(found, Moments):
-        axes = drawing.draw_mean(found, 1, None)
-    else:
-        axes = drawing.draw_distribution(found, None, zoom)
+    axes: Any = (
+        drawing.draw_mean(found, 1, None)
+        if isinstance(found, Moments)
+        else drawing.draw_distribution(found, None, zoom)
+    )
     picture = io.BytesIO()
     np.ravel(axes)[0].figure.savefig(picture, format=_picture_format(path), dpi=150)
     write_bytes(path, picture.getvalue())

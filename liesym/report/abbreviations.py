@@ -12,6 +12,8 @@ from liesym.report.record import Formula
 
 _ROOT_REPEATS = 3
 
+Renaming = dict[sp.Symbol, sp.Symbol]
+
 
 def names_in(expressions: Iterable[sp.Basic]) -> set[str]:
     return {atom.name for each in expressions for atom in each.atoms(sp.Symbol, AppliedUndef)}
@@ -28,7 +30,7 @@ def abbreviated(
     >>> values, definitions[0].right
     ([exp(Gamma(t)) - 1, -Gamma(t)], Integral(gamma(u), (u, 0, t)))
     """
-    whole = sp.Tuple(*values)
+    whole = sp.Tuple(*values).replace(_is_of_a_rate, _from_zero)
     special = ["Gamma"] if whole.has(sp.gamma, sp.uppergamma) else []
     namer = _Namer(t, {*taken, *special, *names_in(values)})
     # Inner integrals first: naming them can make outer ones equal.
@@ -45,41 +47,43 @@ class _Namer:
         self.definitions: list[Formula] = []
 
     def integrals(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
-        """A function for each innermost integral that stands more than once, at whatever time."""
+        """A function for each innermost integral that stands more than once, at whatever times."""
         found = Counter(_nodes(whole, sp.Integral))
-        bound = {variable for integral in found for variable in integral.variables}
+        bound = sorted({variable for each in found for variable in each.variables}, key=str)
         groups: dict[sp.Expr, list[sp.Integral]] = {}
         for integral in found:
-            if (shape := self._at_t(integral, bound)) is not None:
-                groups.setdefault(shape, []).append(integral)
+            if renaming := self._standard_times(integral, bound):
+                groups.setdefault(integral.as_dummy().xreplace(renaming), []).append(integral)
         repeated = [group for group in groups.values() if sum(map(found.__getitem__, group)) > 1]
         candidates = {integral for group in repeated for integral in group}
         replacements = {}
         for group in repeated:
             if candidates.isdisjoint(group[0].function.atoms(sp.Integral)):
-                name = self._define(group[0], min(bound, key=str))
-                replacements.update({each: name(each.limits[0][2]) for each in group})
+                name = self._define(group[0], bound)
+                replacements |= {each: name(*self._standard_times(each, bound)) for each in group}
         return replacements
 
-    def _at_t(self, integral: sp.Integral, bound: set[sp.Symbol]) -> sp.Expr | None:
-        """The integral as a function of t, if it depends on no time but its upper limit."""
-        if len(integral.limits) != 1 or len(integral.limits[0]) != 3:
-            return None
-        upper = integral.limits[0][2]
-        if integral.free_symbols & {*bound, self.t} != {upper}:
-            return None
-        return integral.as_dummy().xreplace({upper: self.t})
+    def _standard_times(self, integral: sp.Integral, bound: list[sp.Symbol]) -> Renaming:
+        """The one or two times that an integral depends on, and what its definition calls them."""
+        ends = integral.limits[0][1:]
+        times = integral.free_symbols & {*bound, self.t}
+        if len(integral.limits) > 1 or len(ends) != 2 or not times:
+            return {}
+        if len(times) == 1:
+            return {times.pop(): self.t}
+        is_captured = any(bound[0] in inner.variables for inner in integral.atoms(sp.Integral))
+        return (
+            {ends[0]: bound[0], ends[1]: self.t} if times == set(ends) and not is_captured else {}
+        )
 
-    def _define(self, integral: sp.Integral, usual: sp.Symbol) -> sp.FunctionClass:
-        variable, _, upper = integral.limits[0]
-        integrand = integral.function
-        is_rate = isinstance(integrand, AppliedUndef) and integrand.args == (variable,)
-        wishes = [integrand.name[0].upper() + integrand.name[1:]] if is_rate else []
-        name = sp.Function(self._fresh(wishes, "JKF"))
-        renamed = {upper: self.t}
-        if usual == upper or not integral.has(usual):
-            renamed[variable] = usual
-        self.definitions.append(Formula(name(self.t), integral.xreplace(renamed)))
+    def _define(self, integral: sp.Integral, bound: list[sp.Symbol]) -> sp.FunctionClass:
+        renaming = self._standard_times(integral, bound)
+        times = list(renaming.values())
+        rate = integral.function.name if _is_of_a_rate(integral) else ""
+        name = sp.Function(self._fresh([rate[0].upper() + rate[1:]] if rate else [], "JKF"))
+        if bound[0] not in times and (bound[0] in renaming or not integral.has(bound[0])):
+            renaming[integral.variables[0]] = bound[0]
+        self.definitions.append(Formula(name(*times), integral.xreplace(renaming)))
         return name
 
     def roots(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
@@ -115,3 +119,20 @@ def _look(name: str) -> str:
 
 def _nodes(expression: sp.Basic, kind: type) -> list[sp.Basic]:
     return [node for node in sp.preorder_traversal(expression) if isinstance(node, kind)]
+
+
+def _is_of_a_rate(node: sp.Basic) -> bool:
+    """Whether this is the integral of a bare rate function."""
+    is_definite = isinstance(node, sp.Integral) and list(map(len, node.limits)) == [3]
+    if not is_definite or not isinstance(node.function, AppliedUndef):
+        return False
+    return list(node.function.args) == node.variables
+
+
+def _from_zero(integral: sp.Integral) -> sp.Expr:
+    """An integral between two times as a difference, whose parts can share a name."""
+    variable, lower, upper = integral.limits[0]
+    if not lower.is_Symbol:
+        return integral
+    late, early = (sp.Integral(integral.function, (variable, 0, end)) for end in (upper, lower))
+    return late - early

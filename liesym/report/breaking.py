@@ -12,6 +12,7 @@ from liesym.report.record import Action, Entry, Formula, Formulas, Listing, Othe
 from liesym.report.widths import latex_width
 
 _DIGITS_A_PIECE = 20
+_MAX_INDENTS = 3
 # Marks at the front of a piece: it must open a line; it continues a term and is indented further.
 _NEW_LINE, _DEEPER = "\n", "\t"
 
@@ -73,7 +74,7 @@ def aligned(formulas: Formulas, style: Style, width: float) -> list[tuple[str, s
     lefts = ["" if line.left is None else style.write(line.left) for line in lines]
     margin = max([style.measure(left) for left in lefts if style.measure(left) < width / 2] + [0])
     room = width - margin - style.measure("  ")
-    breaker = _Breaker(style, room - style.measure(2 * style.indent + style.sends))
+    breaker = _Breaker(style, room - style.measure(_MAX_INDENTS * style.indent + style.sends))
     rows = []
     for line, left in zip(lines, lefts, strict=True):
         pieces = breaker.pieces(line.right, keep_whole=False)
@@ -109,7 +110,9 @@ def _filled(pieces: list[str], style: Style, room: float) -> list[str]:
             lines[-1] += piece
             used += size
         else:
-            lines.append(style.indent * (1 + (_DEEPER in marked)) + piece.lstrip())
+            lines.append(
+                style.indent * min(1 + marked.count(_DEEPER), _MAX_INDENTS) + piece.lstrip()
+            )
             used = style.measure(lines[-1])
     return lines
 
@@ -147,7 +150,8 @@ class _Breaker:
         return _glued(before, _Breaker(self.style, room).pieces(node), after)
 
     def _bracketed(self, node: sp.Basic, before: str = "", after: str = "") -> list[str]:
-        return self._within(before + self.style.opening, node, self.style.closing + after)
+        first, *later = self._within(before + self.style.opening, node, self.style.closing + after)
+        return [first, *(_DEEPER + piece for piece in later)]
 
     def _operand(self, before: str, node: sp.Basic, level: str) -> list[str]:
         loose = precedence(node) < PRECEDENCE[level] or isinstance(node, sp.Sum)
@@ -176,8 +180,8 @@ class _Breaker:
         pieces = self._operand("-" * (number.p < 0), above[0], "Mul")
         for factor in above[1:]:
             pieces += self._operand(self.style.times, factor, "Mul")
-        for factor in [sp.Integer(number.q)] * (number.q > 1) + below:
-            pieces += self._operand("/", factor, "Pow")
+        if below := [sp.Integer(number.q)] * (number.q > 1) + below:
+            pieces += self._operand("/", sp.Mul(*below, evaluate=False), "Pow")
         return pieces
 
     def _power(self, power: sp.Pow) -> list[str]:

@@ -84,7 +84,7 @@ def draw_distribution(found: Distribution, ax: Any, zoom: bool) -> Any:
             _draw_heat_map(found, index, panel)
     for panel in axes:
         panel.set_xlabel(_plain(found.names[0]))
-        pairs = [(panel.xaxis, panel.set_xlim), (panel.yaxis, panel.set_ylim)]
+        pairs: list[Any] = [(panel.xaxis, panel.set_xlim), (panel.yaxis, panel.set_ylim)]
         for index, (axis, set_limits) in enumerate(pairs[: len(found.names)]):
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
             if zoom:

@@ -4,7 +4,7 @@ from liesym.report.breaking import LATEX
 from liesym.report.record import Grid
 
 _COLUMN_GAP = 1.2
-_MAX_ROWS_IN_ALL = 30
+_MAX_ROWS, _MAX_ROWS_IN_ALL = 20, 30
 _MAX_BLOCKS = 3
 
 Cells = list[list[str]]
@@ -12,7 +12,7 @@ Cells = list[list[str]]
 
 def column_blocks(grid: Grid, width: float) -> list[Cells]:
     """The table as a few narrower ones that repeat its first column; none if a list is better."""
-    if len(grid.rows) > _MAX_ROWS_IN_ALL:
+    if len(grid.rows) > _MAX_ROWS:
         return []
     cells = [[LATEX.write(cell) for cell in row] for row in (grid.header, *grid.rows)]
     first, *widths = (

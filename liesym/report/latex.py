@@ -20,7 +20,8 @@ from liesym.solution import Solution
 ARTICLE_WIDTH = 32.5
 DOCUMENT_WIDTH = 44.0
 _MIN_WIDTH = 15
-_LINES_A_FLOAT = 30
+# What fits on a page of 12pt type, with a caption.
+_LINES_A_FLOAT = 22
 _LABEL = re.compile(r"[\w:./+ -]+", re.ASCII)
 
 
@@ -35,7 +36,12 @@ def table_latex(
         )
     grid = as_grid(table)
     blocks = column_blocks(grid, width)
-    bodies = [_tabular(blocks)] if blocks else _listings(grid, width)
+    if not blocks:
+        bodies = _listings(grid, width)
+    elif sum(map(len, blocks)) <= _LINES_A_FLOAT:
+        bodies = [_tabular(blocks)]
+    else:
+        bodies = [_tabular([block]) for block in blocks]
     bodies[-1] += "".join(_block(note, width) for note in assumptions(table))
     if caption is not None or label is not None:
         caption = text_latex(str(caption or ""), mathematics=True)

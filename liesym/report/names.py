@@ -151,7 +151,7 @@ def _character(char: str) -> str:
         return _SIGNS[char]
     if char in _GREEK_LETTERS:
         return f"{{{_GREEK_LETTERS[char]}}}"
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{_character(base)}}}"
     return rf"\langle\mathrm{{{ord(char):04X}}}\rangle{{}}"

@@ -39,7 +39,7 @@ def generator_section(model: Model, definitions: Definitions, detail: Detail) ->
     H, U = operator_function("H", model), operator_function("U", model)
     change = sp.Derivative(U, model.time)
     equation = sp.Eq(sp.I * change if model.schrodinger else change, H * U, evaluate=False)
-    report = [prose("The propagator solves ", equation, ", with")]
+    report: Report = [prose("The propagator solves ", equation, ", with")]
     report += detail.formulas([Formula(H, model.generator)], "model.generator")
     if named := definitions.within([model.generator]):
         report += [prose("where"), *detail.formulas(named, "solution.to_latex()")]

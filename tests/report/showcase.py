@@ -105,3 +105,21 @@ CASES = {
 @cache
 def solved(name):
     return CASES[name]()
+
+
+def long_formulas():
+    x = sp.symbols("x1:25")
+    total, u = sum((-1) ** k * (k + 1) * v for k, v in enumerate(x)), sp.Symbol("u")
+    return [
+        total,
+        -sp.Mul(*(v + 1 for v in x)) / 7,
+        (total - 1) / (3 * x[0] * (total + 2) ** 2),
+        1 / total - total**3,
+        sp.exp(-total / 2) - sp.sqrt(total) / x[3],
+        x[0] ** total * sp.Rational(-2, 3),
+        sp.log(sp.sin(total) ** 2 + 2) * sp.Abs(total),
+        sp.Max(total, x[0]) + sp.Integer(7) ** 150 / 11**90,
+        sp.Piecewise((total, total > 1), (-total, True)) * x[1],
+        x[2] - sp.Integral(total * sp.exp(u * total), (u, 0, t)),
+        sp.Sum(total**u, (u, 1, sp.oo)),
+    ]

@@ -20,7 +20,6 @@ from liesym.report import statistics
 from liesym.report.statistics import Distribution, Moments
 
 _PICTURES = ("png", "pdf", "svg")
-_LOSS_WORTH_A_WARNING = 1e-6
 
 
 def answer(model: NetworkModel, options: Namespace) -> None:
@@ -39,11 +38,6 @@ def answer(model: NetworkModel, options: Namespace) -> None:
         _draw(found, options.plot, zoom=not limits)
     if options.output or options.csv or not options.plot:
         _write(found, lost, listings.heading(model, t0), options)
-    if lost is not None and lost.max() > _LOSS_WORTH_A_WARNING:
-        complain(
-            f"warning: up to {lost.max():.3g} of the probability passed --max-count, and the "
-            "results lack it. Raise --max-count."
-        )
 
 
 def _compiled(model: NetworkModel, options: Namespace) -> Any:

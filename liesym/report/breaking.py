@@ -25,7 +25,7 @@ class Style:
     measure: Callable[[str], float]
     word: Callable[[str], str]
     function: Callable[[str], str]
-    integral: Callable[[sp.Integral], tuple[str, str]]
+    integral: Callable[[sp.Integral | sp.Sum], tuple[str, str]]
     opening: str
     closing: str
     times: str
@@ -42,7 +42,7 @@ TEXT = Style(
     measure=len,
     word=lambda word: f" {word} ",
     function=str,
-    integral=lambda integral: ("integral(", f"{_text.ranges(integral)})"),
+    integral=_text.integral_signs,
     opening="(",
     closing=")",
     times="*",
@@ -192,7 +192,7 @@ class _Breaker:
 
     def _compound(self, node: sp.Basic) -> list[str]:
         style = self.style
-        if isinstance(node, sp.Integral):
+        if isinstance(node, sp.Integral | sp.Sum):
             before, after = style.integral(node)
             enclose = style is LATEX and node.function.is_Add
             if enclose:

@@ -70,6 +70,6 @@ class Definitions:
 
 def _signed(weight: sp.Expr, ket: Ket) -> sp.Expr:
     """The product, with a loss shown as -(a + b)|n> and not as +(-a - b)|n>."""
-    if weight.is_Add and all(term.could_extract_minus_sign() for term in weight.args):
-        return sp.Mul(-1, -weight, ket)
+    if weight.is_Add and all(term.could_extract_minus_sign() for term in weight.expand().args):
+        return sp.Mul(-1, -weight.expand(), ket)
     return weight * ket

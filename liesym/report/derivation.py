@@ -102,7 +102,8 @@ def _is_quick(solution: Solution) -> bool:
     rates = sp.Tuple(*product.rates, product.inflow or 0)
     if solution.algebra.dimension > _QUICK_DIMENSION or is_larger(rates, 500):
         return False
-    return sum(map(expanded_terms, rates)) <= _QUICK_TERMS
+    variables = [solution.model.time, *product.variables]
+    return sum(expanded_terms(rate, variables) for rate in rates) <= _QUICK_TERMS
 
 
 def _equations_section(solution: Solution, detail: Detail) -> Report:
@@ -113,7 +114,7 @@ def _equations_section(solution: Solution, detail: Detail) -> Report:
     note = [] if shown == lines else [detail.note("solution.equations")]
     start = sp.Eq(solution.model.time, 0, evaluate=False)
     words = prose("Every coefficient is zero at ", start, ", and")
-    return [words, grouped, *note] if lines else []
+    return [words, grouped, *note] if lines else [prose("There are none.")]
 
 
 def _by_rate(total: sp.Expr, unknowns: set[sp.Expr]) -> sp.Expr:

@@ -72,9 +72,11 @@ def _is_longer(items: Iterable[object], length: int) -> bool:
     return any(True for _ in itertools.islice(items, length, length + 1))
 
 
-def expanded_terms(expression: sp.Basic) -> float:
+def expanded_terms(expression: sp.Basic, variables: Sequence[sp.Symbol]) -> float:
     """A bound on the number of terms that expansion and product-to-sum rules would give."""
-    sizes = [expanded_terms(argument) for argument in expression.args]
+    if not expression.has(*variables):
+        return 1
+    sizes = [expanded_terms(argument, variables) for argument in expression.args]
     if expression.is_Mul:
         return float(sp.prod(sizes))
     if expression.is_Pow and expression.exp.is_Rational:
@@ -84,4 +86,7 @@ def expanded_terms(expression: sp.Basic) -> float:
         return 2
     if isinstance(expression, sp.Abs | sp.Min | sp.Max | sp.Heaviside | sp.sign):
         return 1 + sum(sizes)
-    return sum(sizes) if expression.is_Add or expression.is_Piecewise else max(sizes, default=1)
+    if expression.is_Piecewise:
+        # The times of its switches must be ordered against all others.
+        return 3 * sum(sizes)
+    return sum(sizes) if expression.is_Add else max(sizes, default=1)

@@ -70,17 +70,17 @@ class TextPrinter(StrPrinter):
             return function.name + "'" * derivative.derivative_count + f"({function.args[0]})"
         return f"d({self._print(function)})/d{' d'.join(map(str, derivative.variables))}"
 
-    def _print_Integral(self, integral: sp.Integral) -> str:
-        return f"integral({self._print(integral.function)}{self.ranges(integral)})"
+    def _print_Integral(self, node: sp.Integral | sp.Sum) -> str:
+        return self._print(node.function).join(self.integral_signs(node))
 
-    def _print_Sum(self, total: sp.Sum) -> str:
-        return f"sum({self._print(total.function)}{self.ranges(total)})"
+    _print_Sum = _print_Integral
 
-    def ranges(self, node: sp.Integral | sp.Sum) -> str:
-        return "".join(
+    def integral_signs(self, node: sp.Integral | sp.Sum) -> tuple[str, str]:
+        ranges = "".join(
             f", {variable}" + "=" * bool(ends) + "..".join(map(self._print, ends))
             for variable, *ends in node.limits
         )
+        return f"{type(node).__name__.lower()}(", f"{ranges})"
 
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
         parts = (
@@ -169,7 +169,10 @@ class MathPrinter(LatexPrinter):
         opening, closing = self.integral_signs(integral)
         return opening + self.parenthesize(integral.function, 50, strict=True) + closing
 
-    def integral_signs(self, integral: sp.Integral) -> tuple[str, str]:
+    def integral_signs(self, integral: sp.Integral | sp.Sum) -> tuple[str, str]:
+        if isinstance(integral, sp.Sum):
+            limits = (map(self._print, limit) for limit in reversed(integral.limits))
+            return "".join(rf"\sum_{{{i}={low}}}^{{{high}}} " for i, low, high in limits), ""
         signs = [
             r"\int" + "".join(f"{mark}{{{self._print(end)}}}" for mark, end in pairs) + " "
             for _, *ends in reversed(integral.limits)

@@ -66,6 +66,8 @@ def defaults_section(model: Model, detail: Detail) -> Report:
 
 
 def basis_section(algebra: LieAlgebra, definitions: Definitions, detail: Detail) -> Report:
+    if not algebra.dimension:
+        return [prose("The product needs no operator from a Lie algebra.")]
     elements = detail.sample(algebra._elements)
     labels = Listing(*(Omitted() if X is None else X.label for X in elements))
     report: Report = [

@@ -85,6 +85,7 @@ CASES = {
     "pure-birth": from_gallery("pure-birth"),
     "dimension-22": from_gallery("pure-birth", truncate=20),
     "bursts": from_gallery("gene-bursts"),
+    "only-bursts": from_text("-> geometric(b) X; k"),
     "queue": from_gallery("tandem-queue"),
     "growing": from_gallery("growing-epidemic"),
     "seasonal": from_gallery("seasonal-population"),

@@ -13,15 +13,19 @@ from liesym.errors import LiesymError
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
+def _report(kind: str, message: object) -> None:
+    complain(f"{kind}: {in_shell_terms(str(message))}")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     try:
         options = build_parser().parse_args(arguments)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
+            warnings.showwarning = lambda message, *_: _report("warning", message)
             options.command(options)
     except LiesymError as refusal:
-        complain(f"error: {in_shell_terms(str(refusal))}")
+        _report("error", refusal)
         return 1
     except MemoryError:
         complain("error: Out of memory. Ask for fewer times, or for lower counts.")

@@ -51,6 +51,9 @@ def _check(model: NetworkModel, options: Namespace, limits: dict[str, int]) -> N
         raise LiesymError(f"There is no value for {', '.join(missing)}. Add --set {example}")
     if options.direct and len(limits) < len(model.species):
         raise LiesymError("--direct needs --max-count, as one number or for every species.")
+    for name, count in model.initial.items() if options.direct else ():
+        if count > limits[name]:
+            raise LiesymError(f"{name} starts at {count}, outside the grid. Raise --max-count.")
     if options.direct and options.truncate:
         raise LiesymError("--direct and --truncate are two methods. Keep one of them.")
     if limits and not (options.direct or options.probabilities):

@@ -10,7 +10,7 @@ from liesym.output import write_text
 
 # A refusal names its next step in Python; these are the same steps as options.
 _SHELL_TERMS = {
-    r"ls\.direct(\(model, max_count\))?": "liesym run --direct --max-count M",
+    r"(ls|liesym)\.direct(\(model, max_count\))?": "liesym run --direct --max-count M",
     r"ls\.load takes a path\. Give reaction text to ls\.reactions": "Put reaction text in a file",
     r"\b(truncate|max_dimension|max_degree)=(?=\w)": r"--\1 ",
     r"\b(truncate|max_dimension|max_degree|species)=": r"--\1",

@@ -60,5 +60,5 @@ def plot_coefficients(
     from liesym.report import drawing, statistics
 
     times = statistics.as_times(solver, times, "coefficients")
-    values = statistics.by_time(solver.coefficients(times, t0=t0), times, 1)
+    values = statistics.by_time(solver.coefficients, times, t0=t0)
     return drawing.draw_coefficients(times, values, solver.basis, factors, ax)

@@ -1,6 +1,6 @@
 """Moments and distributions from a solver, in the shape that tables and plots need."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,11 +47,13 @@ def as_times(solver: Any, times: Any, method: str) -> Array:
     return array.astype(float)
 
 
-def by_time(result: Any, times: Array, axes: int) -> Array:
-    """A result whose leading axis is time alone."""
-    if np.ndim(result) != 1 + axes or len(result) != len(times):
-        raise LiesymError("The solver holds arrays of parameters. Give it one value for each.")
-    return result
+def by_time(method: Callable[..., Array], times: Array, *arguments: Any, t0: float) -> Array:
+    """A solver's result, with time as its only batch axis."""
+    # With the times in a column, an array of parameters cannot pair off with them unnoticed.
+    result = method(times[:, None], *arguments, t0=t0)
+    if result.shape[:2] != (len(times), 1):
+        raise LiesymError("There are arrays of parameters or counts. Give one value for each.")
+    return result[:, 0]
 
 
 def chosen(solver: Any, species: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -75,7 +77,7 @@ def linear_moments(
     solver: Any, times: Array, initial: Any, t0: float, rows: Mapping[str, tuple[Any, Any]]
 ) -> Moments:
     """Of quantities that are each given as weights on the counts, and a constant."""
-    mean = by_time(solver.mean(times, initial, t0=t0), times, 1)
+    mean = by_time(solver.mean, times, initial, t0=t0)
     covariance = solver.covariance(times, initial, t0=t0)
     means, variances = [], []
     for weights, constant in rows.values():
@@ -104,7 +106,7 @@ def distribution(
         limits = {} if max_count is None else dict.fromkeys(names, max_count)
     if not limits.keys() >= set(solver.species):
         limits = _wide_grid(solver, times, initial, t0) | limits
-    joint = by_time(solver.pmf(times, initial, limits, t0=t0), times, len(solver.species))
+    joint = by_time(solver.pmf, times, initial, limits, t0=t0)
     axes = [0, *(1 + solver.species.index(name) for name in names)]
     return Distribution(names, times, np.einsum(joint, range(joint.ndim), axes))
 

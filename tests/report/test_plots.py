@@ -108,7 +108,7 @@ def test_names_are_text():
         (lambda: ls.plot_mean(arrivals(), TIMES, species="Y"), "species="),
         (lambda: ls.plot_coefficients(arrivals(), TIMES, factors=[0]), "from 1"),
         (lambda: ls.plot_distribution(conversion(), TIMES, ax=plt.gca()), "2 axes"),
-        (lambda: ls.plot_distribution(compiled("A -> B + C; A")(), 1), "one or two"),
+        (lambda: ls.plot_distribution(compiled("A -> B; A\nB -> C; B")(), 1), "one or two"),
     ],
 )
 def test_what_cannot_be_drawn_is_refused(draw, words):

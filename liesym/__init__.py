@@ -2,6 +2,7 @@
 
 from liesym._version import __version__
 from liesym.algebra.lie_algebra import LieAlgebra, close
+from liesym.codegen.direct import direct
 from liesym.errors import (
     LiesymError,
     ModelError,
@@ -26,6 +27,7 @@ __all__ = [
     "VerificationError",
     "__version__",
     "close",
+    "direct",
     "example",
     "jump",
     "load",

@@ -18,7 +18,7 @@ from liesym.errors import ModelError
 from liesym.models.model import Model
 from liesym.operators.expressions import as_expression
 from liesym.operators.recognition import Relations
-from liesym.output import PathLike
+from liesym.output import PathLike, write_text
 
 if TYPE_CHECKING:
     from liesym.derivation.coefficients import Coefficients
@@ -147,10 +147,31 @@ class Solution(Displayed):
         >>> ls.solve(omega * Dagger(a) * a, t, schrodinger=True).heisenberg(a)
         exp(-I*omega*t)*a
         """
-        transported = heisenberg(self._product, as_expression(X, "X"))
-        return transported.xreplace(
-            dict(zip(self._product.unknowns, self.coefficients, strict=True))
-        )
+        return heisenberg(self._product, as_expression(X, "X"), self.coefficients)
+
+    @cached_property
+    def _python(self) -> str:
+        from liesym.codegen.module import solution_text
+
+        return solution_text(self)
+
+    def to_python(self, path: PathLike | None = None) -> str:
+        """The text of a solver module that needs only NumPy and SciPy; also written to ``path``."""
+        if path is not None:
+            write_text(path, self._python)
+        return self._python
+
+    def compile(self) -> Any:
+        """The ``Solver`` class of ``to_python()``, loaded in this process.
+
+        >>> import liesym as ls
+        >>> Solver = ls.solve(ls.reactions("-> X; b*t")).compile()
+        >>> Solver(b=2).mean([1, 2, 3], 0).round(9).ravel()
+        array([1., 4., 9.])
+        """
+        from liesym.codegen.loading import load_solver
+
+        return load_solver(self._python)
 
     def to_latex(
         self,

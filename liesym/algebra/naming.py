@@ -41,11 +41,16 @@ class _WithSites(StrPrinter):
         return super()._print(node, **options)
 
 
+def plain_text(expression: sp.Basic) -> str:
+    """One line of text, with the sites of Pauli operators."""
+    return " ".join(_WithSites().doprint(expression).split())
+
+
 def describe(space: Space, vector: Vector) -> str:
     """A short text for a message."""
     known = space.recognise(vector)
     text = str(known[0]) if known else _transition_name(space, vector)
-    text = text or " ".join(_WithSites().doprint(space.expression(vector)).split())
+    text = text or plain_text(space.expression(vector))
     return text if len(text) <= _MAX_DESCRIPTION else text[:_MAX_DESCRIPTION] + " ..."
 
 

@@ -11,6 +11,10 @@ from liesym.kernels.inputs import as_numbers, common_shape, unknown_name
 from liesym.kernels.job import Job, Values
 
 
+class NoSuchMethodError(AttributeError, ValueError):
+    """A method that makes no sense for this model."""
+
+
 class BaseSolver:
     """Holds parameter values, and never changes: safe to pickle and to share between threads."""
 
@@ -22,6 +26,7 @@ class BaseSolver:
     _rate_names: tuple[str, ...] = ()
     _is_markov = False
     _dtype: type = float
+    _why_not = "its states are not counts of individuals; use propagator or evolve"
     # Optional parts, present in the models that need them.
     _functions: Any = None
     _cutters: tuple[Any, ...] = ()
@@ -59,6 +64,13 @@ class BaseSolver:
                 f"To pass a function, write {name}(t) in the model."
             )
         return value
+
+    def __getattr__(self, name: str) -> Any:
+        known = (
+            "pmf logpmf mean covariance loglik loglik_grad sample evolve propagator coefficients"
+        )
+        reason = f": {self._why_not}." if name in known.split() else "."
+        raise NoSuchMethodError(f"This solver has no {name}{reason}")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._values})"

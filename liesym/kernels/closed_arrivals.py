@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import beta, betainc, exprel
+from scipy import special
 
 from liesym.kernels.arrays import Array
 from liesym.kernels.job import Formulas, Job, stack_formulas
@@ -45,6 +45,7 @@ class PowerRatio(NamedTuple):
             return None
         growth = np.logaddexp(0, solution[:, 0, 1])
         counts, order = np.arange(float(size)), power[:, None] + 1
-        result = beta(counts, order) * betainc(counts, order, -np.expm1(-growth)[:, None])
-        result[:, 0] = growth * exprel(-power * growth)
+        result = special.betainc(counts, order, -np.expm1(-growth)[:, None])
+        result *= special.beta(counts, order)
+        result[:, 0] = growth * special.exprel(-power * growth)
         return scale[:, None] * result if np.isfinite(result).all() else None

@@ -43,7 +43,9 @@ def _batch_density(inflow: Inflow, steps: Array, fates: Array) -> Array:
         grid = log_add_founders(grid, fates[:, :, source], count)
     logs = grid[(..., *np.minimum(steps, shape - 1).T)]
     logs[0][:, (steps >= shape).any(axis=1)] = LOG_ZERO
-    logs[..., 0] = log_any_left(log_sum(fates[..., 1:]), fates[..., 0], np.array(inflow.batch, float))
+    logs[..., 0] = log_any_left(
+        log_sum(fates[..., 1:]), fates[..., 0], np.array(inflow.batch, float)
+    )
     return logs
 
 
@@ -116,7 +118,9 @@ class ClusteredNetwork(ClusteredPart):
             result = draw_fates(rng, fates[row], self.founders(job, row, counts)).sum(axis=1)
             for some in chunks(len(row), len(nodes.row) / len(job.t), 2**20):
                 for path, node, new in self.arrivals(rng, nodes, row[some]):
-                    np.add.at(result[some], path, draw_fates(rng, from_nodes[node], new).sum(axis=1))
+                    np.add.at(
+                        result[some], path, draw_fates(rng, from_nodes[node], new).sum(axis=1)
+                    )
             return result
 
         return draw

@@ -104,7 +104,9 @@ class ClusteredSpecies(ClusteredPart):
             steps = np.arange((min(top, self.largest) if self.is_bounded else top) + 1)
             for some in (queries[chunk] for chunk in chunks(len(queries), len(steps), 2**16)):
                 own = clusters[:, row[some], 1 : len(steps)]
-                result[:, some] = _log_sum_of(own, lineage.take(some), steps, initial[some], state[some])
+                result[:, some] = _log_sum_of(
+                    own, lineage.take(some), steps, initial[some], state[some]
+                )
         return result - exp_jet(clusters[:, row, 0])
 
     def sampler(self, job: Job) -> Draw:
@@ -120,7 +122,9 @@ class ClusteredSpecies(ClusteredPart):
             result = draw_descendants(rng, lineage.take(row), counts[:, 0])
             for some in chunks(len(row), len(nodes.row) / len(job.t), 2**22):
                 for path, node, new in self.arrivals(rng, nodes, row[some]):
-                    np.add.at(result[some], path, draw_descendants(rng, from_nodes.take(node), new[:, 0]))
+                    np.add.at(
+                        result[some], path, draw_descendants(rng, from_nodes.take(node), new[:, 0])
+                    )
             return result[:, None]
 
         return draw

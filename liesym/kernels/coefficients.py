@@ -53,7 +53,9 @@ class WeiNorman(NamedTuple):
             return march(job, partial(self._ode, "DOP853", 30_000), first)
         except StalledError:
             # Fast decay makes the equations stiff.
-            return march(job, partial(self._ode, "LSODA", 500_000), first.view(float)).view(self.dtype)
+            return march(job, partial(self._ode, "LSODA", 500_000), first.view(float)).view(
+                self.dtype
+            )
 
     def _ode(self, method: str, budget: int, job: Job) -> Ode:
         def derivative(t: Any, y: Array) -> Array:

@@ -6,10 +6,10 @@ product, so only a small ball of points matters, however large the counts are.
 """
 
 from collections.abc import Iterator
-from math import gamma
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from liesym.kernels.arrays import Array, chunks, ragged_ranges
 from liesym.kernels.jets import LOG_ZERO
@@ -40,8 +40,8 @@ def log_coefficient_by_contour(asked: Coefficient, budget: Array) -> Array:
     edges, start = range(tree.sizes.shape[1]), np.arange(len(chosen))
     widths = [2.0 * _reach(tree, edge, start, np.zeros(len(start))) + 1 for edge in edges]
     cut = np.sum([width < tree.sizes[:, edge] for edge, width in enumerate(widths)], axis=0)
-    ball = np.array([(np.pi / 4) ** (n / 2) / gamma(n / 2 + 1) for n in range(len(edges) + 1)])
-    start = start[np.prod(widths, axis=0) * ball[cut] <= budget[chosen]]
+    ball = (np.pi / 4) ** (cut / 2) / special.gamma(cut / 2 + 1)
+    start = start[np.prod(widths, axis=0) * ball <= budget[chosen]]
 
     total, size, expected = np.zeros(len(chosen)), np.zeros(len(chosen)), np.zeros(series.shape)
     ground = np.zeros((len(start), len(edges) + 1))

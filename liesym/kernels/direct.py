@@ -62,7 +62,9 @@ class DirectSolver(BaseSolver):
         rows = np.arange(lost.size).reshape(lost.shape)
         found = probabilities.reshape(lost.size, -1)[rows, np.ravel_multi_index(ends, self._shape)]
         if (found < 1e-10).any():
-            raise ValueError("A probability is below 1e-10, which direct integration cannot resolve.")
+            raise ValueError(
+                "A probability is below 1e-10, which direct integration cannot resolve."
+            )
         if not self._never_returns and (lost > NOTABLE_LOSS * found).any():
             self._warn(np.maximum(lost, 0), always=True)
         return np.log(found)[()]
@@ -86,7 +88,9 @@ class DirectSolver(BaseSolver):
 
     def propagator(self, t: Any, t0: Any = 0, *, max_count: Any = None) -> Array:
         """Transition probabilities [to, from]; a column's shortfall from 1 is beyond or lost."""
-        corner = self._corner(self._shape if max_count is None else grid_shape(max_count, self.species))
+        corner = self._corner(
+            self._shape if max_count is None else grid_shape(max_count, self.species)
+        )
         check_grid(len(corner), prod(self._shape))
         return self._solve(t, t0, corner, np.eye(len(corner)))[..., corner, :]
 
@@ -138,7 +142,9 @@ class DirectSolver(BaseSolver):
         if first.min() >= 0:
             # The integrator's error may leave a probability just under zero.
             if result.min(initial=0) < -1e-9 * first.max():
-                raise ValueError("The integrator's tolerance is not met; ask for a shorter interval.")
+                raise ValueError(
+                    "The integrator's tolerance is not met; ask for a shorter interval."
+                )
             result = np.maximum(result, 0)
         return result.reshape(shape + first.shape)
 

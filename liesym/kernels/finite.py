@@ -36,7 +36,9 @@ class MatrixSolver(VectorSolver):
         if not self._grading:
             return self._operators.matrices(sizes, number), np.arange(prod(sizes))
         top = np.dot(self._grading, np.subtract(sizes, 1))
-        wide = tuple(int(top // w) + 1 if w else n for w, n in zip(self._grading, sizes, strict=True))
+        wide = tuple(
+            int(top // w) + 1 if w else n for w, n in zip(self._grading, sizes, strict=True)
+        )
         check_grid(*wide, 10)
         states = box_states(wide)
         kept = np.flatnonzero(states @ self._grading <= top)

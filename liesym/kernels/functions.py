@@ -60,8 +60,6 @@ class RateFunctions(NamedTuple):
     """The parameters that may be functions of time."""
 
     names: tuple[str, ...]
-    # Those that are called at other times than t, as in b(t - 1).
-    warped: tuple[str, ...] = ()
 
     def prepare(self, job: Job) -> Job:
         """Make each function take arrays, and add its breakpoints."""
@@ -71,21 +69,8 @@ class RateFunctions(NamedTuple):
             function = values[name]
             if callable(function) and len(ends):
                 values[name] = partial(_call_on_array, name, function, job.model._dtype)
-                knots = np.empty(0) if name in self.warped else _spline_knots(function)
+                knots = _spline_knots(function)
                 if knots is None:
                     knots = _rough_places(values[name], ends.min(), ends.max())
                 cuts.append(np.ravel(knots))
-        job = job._replace(values=values)
-        if len(ends) and any(callable(values[name]) for name in self.warped):
-            for index in range(len(job.model._rate_names)):
-                cuts.append(_rough_places(partial(_one_rate, job, index), ends.min(), ends.max()))
-        return job._replace(breakpoints=np.unique(np.concatenate(cuts)))
-
-
-def _one_rate(job: Job, index: int, times: Array) -> Array:
-    return np.broadcast_to(job.model._rates(times, job.values_at(0))[index], times.shape)
-
-
-def slope_of(rate: Any) -> float:
-    """The time derivative of a rate function, which is known only if it is a number."""
-    return np.nan if callable(rate) else 0.0
+        return job._replace(values=values, breakpoints=np.unique(np.concatenate(cuts)))

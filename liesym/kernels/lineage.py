@@ -117,7 +117,9 @@ def log_descendants(
     if shape is None and (lineage.grow[0] < LOG_ZERO / 2).all():
         alive = np.minimum(count, founders)
         result = alive * lineage.survive + (founders - alive) * lineage.die
-        result[0] += log_falling(founders, alive) - log_factorial(count) + LOG_ZERO * (count > alive)
+        result[0] += (
+            log_falling(founders, alive) - log_factorial(count) + LOG_ZERO * (count > alive)
+        )
         return result
     extra = np.zeros(len(count)) if shape is None else shape[0]
     # With a count of zero the two gamma functions cancel, even at their pole.
@@ -135,7 +137,9 @@ def draw_descendants(
     rng: np.random.Generator, lineage: Lineage, founders: Array, shape: Array | float = 0.0
 ) -> Array:
     lines = rng.binomial(founders, np.exp(np.minimum(lineage.survive[0], 0)))
-    mean = rng.standard_gamma(lines + shape) * np.exp(np.minimum(lineage.grow - lineage.stop, 99)[0])
+    mean = rng.standard_gamma(lines + shape) * np.exp(
+        np.minimum(lineage.grow - lineage.stop, 99)[0]
+    )
     return lines + draw_poisson(rng, mean)
 
 

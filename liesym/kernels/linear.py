@@ -66,7 +66,9 @@ class VectorSolver(BaseSolver):
             each = round((shape[0] / fixed) ** (1 / max(len(free), 1)))
             sizes = tuple(size if isinstance(size, int) else each for size in self._sizes)
         fits = len(sizes) == len(self._sizes) and prod(sizes) == prod(shape) > 0
-        if not fits or any(a != b for a, b in zip(sizes, self._sizes, strict=True) if b not in free):
+        if not fits or any(
+            a != b for a, b in zip(sizes, self._sizes, strict=True) if b not in free
+        ):
             wanted = f"one axis for each of {self._sizes}" if free else f"shape ({fixed},)"
             raise ValueError(f"vector has shape {shape}, but it needs {wanted}.")
         return sizes

@@ -70,14 +70,21 @@ class Part:
 
     def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
         """One grid a query."""
-        raise NotImplementedError
+        raise _no_distribution()
 
     def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
         """One jet a query."""
-        raise NotImplementedError
+        raise _no_distribution()
 
     def sampler(self, job: Job) -> Draw:
-        raise NotImplementedError
+        raise _no_distribution()
+
+
+def _no_distribution() -> ValueError:
+    return ValueError(
+        "An individual has offspring of another species, or several at once, so only mean and "
+        "covariance are exact here. For probabilities use liesym.direct(model, max_count)."
+    )
 
 
 def _expected(logs: Array, founders: Array) -> Array:

@@ -1,0 +1,67 @@
+"""Derivatives of rates that may jump."""
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, AppliedUndef)
+
+
+def with_floors(expression: sp.Basic) -> sp.Basic:
+    """Remainders and ceilings, written with floor."""
+
+    def floor(x: sp.Expr) -> sp.Expr:
+        return sp.floor(x, evaluate=False)
+
+    expression = expression.replace(sp.Mod, lambda x, period: x - period * floor(x / period))
+    expression = expression.replace(sp.frac, lambda x: x - floor(x))
+    return expression.replace(sp.ceiling, lambda x: -floor(-x))
+
+
+def slope(expression: sp.Expr, variable: sp.Expr) -> sp.Expr:
+    """The derivative between jumps, in a real symbol or in the value of a rate function."""
+    if not expression.has(variable):
+        return sp.S.Zero
+    if expression == variable:
+        return sp.S.One
+    if isinstance(expression, _STEPS):
+        return sp.S.Zero
+    if isinstance(expression, sp.Piecewise):
+        cases = [(slope(value, variable), condition) for value, condition in expression.args]
+        varies = any(value != 0 for value, _ in cases)
+        return sp.Piecewise(*cases, evaluate=False) if varies else sp.S.Zero
+    inner = [slope(argument, variable) for argument in expression.args]
+    return sp.Add(*(_partial(expression, i) * value for i, value in enumerate(inner) if value != 0))
+
+
+def _partial(node: sp.Expr, index: int) -> sp.Expr:
+    argument, others = node.args[index], node.args[:index] + node.args[index + 1 :]
+    if node.is_Add or isinstance(node, sp.frac):
+        return sp.S.One
+    if node.is_Mul:
+        return sp.Mul(*others)
+    if node.is_Pow:
+        return node * sp.log(node.base) if index else node.exp * node.base ** (node.exp - 1)
+    if isinstance(node, sp.Abs):
+        return sp.sign(argument, evaluate=False)
+    if isinstance(node, sp.Mod):
+        return -sp.floor(node.args[0] / argument, evaluate=False) if index else sp.S.One
+    if isinstance(node, sp.Min | sp.Max):
+        lead = argument - node.func(*others, evaluate=False)
+        return sp.Heaviside(lead if isinstance(node, sp.Max) else -lead)
+    plain = [sp.Dummy(real=True) for _ in node.args]
+    found = node.func(*plain).diff(plain[index])
+    # NaN makes the solver refuse this one derivative, and leaves the rest of it working.
+    unknown = found.has(sp.Derivative, sp.meijerg)
+    return sp.nan if unknown else found.xreplace(dict(zip(plain, node.args, strict=True)))
+
+
+def affine_parts(expression: sp.Expr, *variables: sp.Symbol) -> list[sp.Expr] | None:
+    """The constant term and each variable's factor, if the expression is affine in them."""
+    if not expression.is_polynomial(*variables) or any(
+        call.has(*variables) for call in expression.atoms(sp.Function)
+    ):
+        return None
+    factors = [expression.diff(variable) for variable in variables]
+    if any(factor.has(*variables) for factor in factors):
+        return None
+    return [expression.xreplace(dict.fromkeys(variables, sp.S.Zero)), *factors]

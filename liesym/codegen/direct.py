@@ -1,0 +1,28 @@
+"""``direct``: the way out for a model with no finite algebra."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from liesym.errors import ModelError
+from liesym.models.model import Model
+
+
+def direct(model: Model, max_count: int | Mapping[str, int]) -> Any:
+    """A ``Solver`` class that integrates the master equation on counts up to ``max_count``.
+
+    Its ``lost_mass`` is the chance of passing those counts, which bounds the error of every
+    probability. For boson modes with ``schrodinger=True`` it truncates the generator.
+
+    >>> import liesym as ls
+    >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=3)()
+    >>> solver.pmf(0.5, {"S": 2, "I": 1})[2, 1].round(6)
+    np.float64(0.367879)
+    """
+    from liesym.codegen.loading import load_solver
+    from liesym.codegen.module import direct_text
+
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"direct takes a Model, not a {type(model).__name__}. Write ls.Model(H, t)."
+        )
+    return load_solver(direct_text(model, max_count))

@@ -8,8 +8,11 @@ import sympy as sp
 
 from liesym.derivation.integration.conditions import distinct, generic_conditions
 from liesym.derivation.integration.notation import names_in, presented, working_form
+from liesym.derivation.integration.terms import exceeds, in_order
 from liesym.derivation.odes.integrator import Integrator
 from liesym.derivation.odes.system import solve_system
+
+_MAX_REWRITTEN_SIZE = 400
 
 Form = Literal["closed", "quadrature", "ode"]
 
@@ -44,7 +47,21 @@ def integrate_equations(
 
 def rates_of(equations: Sequence[sp.Eq]) -> dict[sp.Expr, sp.Expr]:
     """The derivative of each unknown, in working form."""
-    return {equation.lhs.expr: working_form(equation.rhs) for equation in equations}
+    return {equation.lhs.expr: _circular(working_form(equation.rhs)) for equation in equations}
+
+
+def _circular(rate: sp.Expr) -> sp.Expr:
+    """The rate with cos(x) + i sin(x) as one exponential, if that saves terms."""
+    if exceeds(rate, _MAX_REWRITTEN_SIZE) or not rate.has(sp.I):
+        return rate
+    for x in in_order(wave.args[0] for wave in rate.atoms(sp.sin)):
+        if rate.has(sp.cos(x)):
+            up, down = sp.Dummy(), sp.Dummy()
+            turned = rate.xreplace({sp.cos(x): (up + down) / 2, sp.sin(x): sp.I * (down - up) / 2})
+            turned = sp.expand_mul(turned)
+            if len(sp.Add.make_args(turned)) < len(sp.Add.make_args(rate)):
+                rate = turned.xreplace({up: sp.exp(sp.I * x), down: sp.exp(-sp.I * x)})
+    return rate
 
 
 def finished(

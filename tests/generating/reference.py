@@ -2,9 +2,10 @@
 
 import itertools
 
+import mpmath
 import numpy as np
 import sympy as sp
-from scipy import sparse
+from scipy import sparse, special
 from scipy.integrate import solve_ivp
 
 t = sp.Symbol("t")
@@ -34,7 +35,8 @@ def number(expression, values):
         return complex(expression)
     if expression.func in values:
         return values[expression.func](*(number(x, values) for x in expression.args))
-    parts = [np.asarray(number(part, values), complex) for part in expression.args]
+    # Adding 0j clears a negative zero, which would put a power on the other side of its cut.
+    parts = [np.asarray(number(part, values)) + 0j for part in expression.args]
     return _FUNCTIONS[expression.func](*parts)
 
 
@@ -42,9 +44,15 @@ _FUNCTIONS = {
     sp.Add: lambda *parts: sum(parts),
     sp.Mul: lambda *parts: np.prod(np.broadcast_arrays(*parts), 0),
     sp.Pow: np.power,
+    sp.KroneckerDelta: np.equal,
     sp.Min: np.minimum,
     sp.Max: np.maximum,
-    sp.uppergamma: lambda a, x: complex(sp.uppergamma(complex(a), complex(x)).evalf()),
+    sp.uppergamma: np.vectorize(lambda a, x: complex(mpmath.gammainc(a, x))),
+    sp.expint: np.vectorize(lambda n, x: complex(mpmath.expint(n, x))),
+    sp.Ei: lambda x: special.expi(x.real),
+    sp.erf: special.erf,
+    sp.erfi: special.erfi,
+    sp.erfc: special.erfc,
     **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh")},
 }
 

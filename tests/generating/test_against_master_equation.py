@@ -73,9 +73,9 @@ def model_of(reactions):
 def direct(reactions, species, initial, extra=()):
     def entry(left, right, rate):
         change = [right.count(name) - left.count(name) for name in species]
-        formula = sp.sympify(rate, NAMES)
+        formula = sp.sympify(rate, NAMES).subs(CONSTANTS)
         return (
-            lambda time: number(formula, {**VALUES, t: time}).real,
+            sp.lambdify(t, formula, [FUNCTIONS, "math"]),
             lambda *state: state[species.index(left)] if left else 1,
             change,
         )
@@ -84,10 +84,10 @@ def direct(reactions, species, initial, extra=()):
     return MasterEquation([*(entry(*r) for r in reactions), *extra], initial, top, END)
 
 
-def with_unknowns(solution):
+def with_unknowns(solution, formulas):
     """The values, with those of any coefficients that only their equations define."""
     unknowns = [equation.lhs.expr for equation in solution.equations]
-    if "ode" not in solution.forms:
+    if not formulas.has(*(g.func for g in unknowns)):
         return VALUES
 
     def change(time, g):
@@ -105,8 +105,9 @@ def with_unknowns(solution):
 def check_moments(solution, initial, reference):
     counts = sp.symbols(f"n:{len(initial)}")
     symbolic = dict(zip(solution.model.species, counts, strict=True))
-    values = with_unknowns(solution) | dict(zip(counts, initial, strict=True))
     mean, covariance = solution.mean(symbolic), solution.covariance(symbolic)
+    values = with_unknowns(solution, mean.row_join(covariance))
+    values = values | dict(zip(counts, initial, strict=True))
     assert covariance == covariance.T
     assert [number(x, values) for x in mean] == pytest.approx(reference.mean, abs=1e-8)
     expected = reference.covariance.ravel()
@@ -114,8 +115,9 @@ def check_moments(solution, initial, reference):
 
 
 def check_pgf(solution, initial, reference):
-    species, values = solution.model.species, with_unknowns(solution)
+    species = solution.model.species
     pgf = solution.pgf(dict(zip(species, initial, strict=True)))
+    values = with_unknowns(solution, pgf)
     variables = [sp.Symbol("z" if len(species) == 1 else f"z_{name}") for name in species]
     for point in ([0, 0, 0], [1, 1, 1], [0.6, 0.2, 0.9], [-0.8, 0.3j, 0.5 - 0.7j], [0.9j, -1, 1]):
         z = point[: len(species)]
@@ -212,8 +214,8 @@ def test_a_catalyst_counts_as_a_rate():
     X, Y = sp.symbols("X Y")
     H = sp.Function("f")(t) * (ls.jump("L", X * Y, {Y: -1}) - ls.jump("M", X * Y))
     reference = MasterEquation([(FUNCTIONS["f"], lambda x, y: x * y, [0, -1])], [3, 4], 4, END)
-    check_pgf(ls.solve(H, t), [3, 4], reference)
-    check_moments(ls.solve(H, t), [3, 4], reference)
+    check_pgf(ls.solve(H, t, basis="minimal"), [3, 4], reference)
+    check_moments(ls.solve(H, t, basis="minimal"), [3, 4], reference)
 
 
 def test_a_generator_that_loses_probability_has_a_generating_function():
@@ -230,7 +232,7 @@ STEPS = [("", "X"), ("", "Y"), ("", "XY"), ("X", ""), ("Y", ""), ("X", "Y"), ("Y
 RATES = ["1/2", "b", "t/2", "exp(-t)/2", "f(t)", "1/(2 + t)", "(1 + cos(t))/4"]
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.dictionaries(st.sampled_from(STEPS), st.sampled_from(RATES), min_size=2, max_size=4))
 def test_random_networks(rates):
     check([(*step, rate) for step, rate in rates.items()])

@@ -48,6 +48,7 @@ CLOSED = [
     exp(-((u - c) ** 2) / (2 * b**2)),
     u**2 * exp(-a * u**2) * cos(w * u),
     exp(I * a * u**2),
+    exp(u**2 / 2),
     sp.erf(u) * exp(-u),
     (a + b * cos(u)) * exp(a * u + b * sin(u)),
     cos(u) / (2 + sin(u)),

@@ -15,7 +15,7 @@ from liesym.derivation.generating.population import (
     summed,
 )
 from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, NoFormula
-from liesym.derivation.generating.spectral import exponential_column
+from liesym.derivation.generating.spectral import exponential_column, triangular_column
 from liesym.derivation.generating.taylor import taylor_coefficients
 from liesym.derivation.odes.integrator import Integrator, time_factors
 from liesym.derivation.odes.linear import solve_scalar
@@ -69,7 +69,8 @@ class Characteristics:
 
     def _by_roots(self, species: int) -> Polynomial:
         population, integrator = self.population, self.integrator()
-        family = population.descendants([species])
+        cascade = population.cascade([species])
+        family = cascade or population.descendants([species])
         columns = [population.about_one(population.field[j], 1) for j in family]
         zero = (0,) * len(population.variables)
         states = [population.unit(j) for j in family]
@@ -82,7 +83,9 @@ class Characteristics:
         rate, constants = clocks[0]
         matrix = sp.Matrix(len(states), len(states), constants)
         tau = integrator.tidy(integrator.integral(rate))
-        found = exponential_column(matrix, family.index(species), tau)
+        found = (triangular_column if cascade else exponential_column)(
+            matrix, family.index(species), tau
+        )
         if found is None:
             raise NoFormula
         return dict(zip(states, found, strict=True))

@@ -13,7 +13,7 @@ from liesym.derivation.generating.population import (
     involved,
     summed,
 )
-from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator
+from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, is_unwieldy
 from liesym.derivation.generating.taylor import taylor_coefficients
 from liesym.derivation.integration.terms import linear_terms
 from liesym.derivation.integration.tidy import tidy
@@ -136,7 +136,11 @@ def _integral(
     polynomial = coefficients_in(shape.xreplace({x: x + 1 for x in z}), z)
     values = {p: integrator.over(rate * value, EARLIER) for p, value in polynomial.items()}
     return about_one(
-        {p: v if v.has(sp.RootSum) else integrator.tidy(v) for p, v in values.items()}, population
+        {
+            p: v if v.has(sp.RootSum) or is_unwieldy(v) else integrator.tidy(v)
+            for p, v in values.items()
+        },
+        population,
     )
 
 

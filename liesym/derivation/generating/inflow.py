@@ -15,7 +15,6 @@ from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.smooth import open_integral
 from liesym.derivation.integration.terms import TooLarge, reduced
 from liesym.derivation.integration.tidy import merged
-from liesym.derivation.odes.integrator import constant_ratio
 from liesym.derivation.product import Product
 
 
@@ -117,17 +116,10 @@ def _coefficient(
         return None
     if equation.power == -1 and equation.c != 0:
         return None
-    since, whole = (
-        FormulaIntegrator(t, start, population.variables, conditions)
-        for start in (EARLIER, sp.S.Zero)
-    )
+    since = FormulaIntegrator(t, EARLIER, population.variables, conditions)
     sources = [(burst.rate * burst.mean, burst.mean) for burst in population.bursts]
+    sources += [(rate, sp.S.Zero) for rate in arrivals.values()]
     total = sp.S.Zero
-    for rate in arrivals.values():
-        if size := constant_ratio(rate, equation.c, t):
-            total += size * _share(equation.solved(whole)[1], None, whole) ** i / i
-        else:
-            sources.append((rate, sp.S.Zero))
     m, k = equation.solved(since)
     for rate, mean in sources:
         spread = k + mean.xreplace({t: EARLIER}) * m

@@ -16,7 +16,7 @@ def initial_counts(product: Product, initial: Any, method: str) -> tuple[sp.Expr
     given = model.initial if initial is None else initial
     if not isinstance(given, Mapping):
         if len(model.species) > 1:
-            example = {name: 0 for name in model.species}
+            example = dict.fromkeys(model.species, 0)
             raise ModelError(f"initial must name its species, as in {example}, not {given!r}.")
         given = {model.species[0]: given}
     counts: dict[str, sp.Expr] = {}

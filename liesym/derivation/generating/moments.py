@@ -12,16 +12,20 @@ from liesym.derivation.generating.composition import composed
 from liesym.derivation.generating.function import LazyCoefficients, shown
 from liesym.derivation.generating.initial import initial_counts
 from liesym.derivation.generating.population import Polynomial, Population, population_of
-from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, NoFormula
+from liesym.derivation.generating.quadrature import (
+    EARLIER,
+    FormulaIntegrator,
+    NoFormula,
+    is_unwieldy,
+)
 from liesym.derivation.generating.taylor import taylor_coefficients
-from liesym.derivation.integration.terms import TooLarge, exceeds
+from liesym.derivation.integration.terms import TooLarge
 from liesym.derivation.integration.tidy import tidy
 from liesym.derivation.product import Product
 from liesym.errors import UnsupportedError
 
 #: The descendants of the inflow, beside those of one individual of each species.
 _INFLOW = None
-_MAX_TIDIED_SIZE = 400
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def _covariance(part: _Derivatives, i: int, j: int, origin: int | None, t: sp.Sy
     """One entry for one lineage. A multinomial p (1 - p) stays so, and the rest as is shortest."""
     p, q = part.first[i], (0 if origin is _INFLOW else part.first[j])
     value = part.second[i, j] + p * (int(i == j) - q)
-    if part.second[i, j] == 0 or exceeds(value, _MAX_TIDIED_SIZE):
+    if part.second[i, j] == 0:
         return value
     return min(value, _tidied(value, t), key=sp.count_ops)
 
@@ -158,9 +162,12 @@ class _ByMeans:
             return sp.zeros(self.size)
         for m, component in zip(means, self.population.field, strict=True):
             pairs += m * _from_taylor(self.population.about_one(component, 2), self.size).second
-        integrand = self.since * self._earlier(pairs) * self.since.T
-        upper = integrand.upper_triangular().applyfunc(self._integral)
-        return upper + upper.upper_triangular(1).T
+        sources, since = self._earlier(pairs).todok().items(), self.since
+        second = sp.zeros(self.size)
+        for i, j in combinations_with_replacement(range(self.size), 2):
+            terms = (since[i, k] * rate * since[j, m] for (k, m), rate in sources)
+            second[i, j] = second[j, i] = self._integral(sp.Add(*terms))
+        return second
 
     def _earlier(self, matrix: sp.Matrix) -> sp.Matrix:
         return matrix.xreplace({self.population.time: EARLIER})
@@ -170,7 +177,7 @@ class _ByMeans:
 
 
 def _tidied(value: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    return value if value.has(sp.RootSum) else tidy(value, t)
+    return value if value.has(sp.RootSum) or is_unwieldy(value) else tidy(value, t)
 
 
 def _by_factors(

@@ -6,12 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
 
 from liesym.derivation.integration.notation import working_form
 from liesym.derivation.integration.terms import in_order, linear_terms, reduced
+from liesym.derivation.odes.integrator import time_factors
 from liesym.derivation.product import Product
 from liesym.errors import UnsupportedError
 from liesym.operators.family import Terms, unit_powers
+
+_LONG_CASCADE = 5
 
 Powers = tuple[int, ...]
 Polynomial = dict[Powers, sp.Expr]
@@ -51,6 +55,23 @@ class Population:
     def is_affine(self, species: Iterable[int]) -> bool:
         """Whether no individual of these species, and no descendant, ever multiplies."""
         return all(sum(p) <= 1 for j in self.descendants(species) for p in self.field[j])
+
+    def cascade(self, species: Iterable[int]) -> list[int] | None:
+        """The descendants from first to last, if they are many, never return and decay unequally.
+
+        Solved one by one, their formulas would double in length at every step.
+        """
+        family = self.descendants(species)
+        if len(family) < _LONG_CASCADE or not self.is_affine(family):
+            return None
+        edges = [(j, k) for j in family for k in sorted(involved(self.field[j]) - {j})]
+        blocks = strongly_connected_components((family, edges))
+        decays = {self.field[j].get(self.unit(j), sp.S.Zero) for j in family}
+        rates = [rate for j in family for rate in self.field[j].values()]
+        if not len(blocks) == len(decays) == len(family) or len(time_factors(rates, self.time)) > 1:
+            return None
+        is_conservative = not any(self.about_one(self.field[j], 0) for j in family)
+        return [block[0] for block in reversed(blocks)] if is_conservative else None
 
     def about_one(self, polynomial: Polynomial, degree: int) -> Polynomial:
         """The Taylor coefficients at z = 1, up to a total degree."""

@@ -9,12 +9,14 @@ from liesym.derivation.integration.conditions import generic_conditions
 from liesym.derivation.integration.definite import integrate
 from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.smooth import open_integral
-from liesym.derivation.integration.terms import TooLarge, linear_terms
+from liesym.derivation.integration.terms import TooLarge, exceeds, linear_terms
 from liesym.derivation.odes.integrator import Integrator
 
 EARLIER = sp.Dummy("s")
 """The time from which an individual is followed."""
 
+#: Above this, a closed form in square roots of the parameters is far longer than its integral.
+_MAX_SIZE_WITH_ROOTS = 250
 _BRANCHED = (sp.uppergamma, sp.expint, sp.Ei, sp.atan, sp.erf, sp.erfi)
 
 
@@ -44,6 +46,8 @@ class FormulaIntegrator(Integrator):
         """The integral over u from the start to the present, on which f may depend too."""
         if f.has(sp.RootSum):
             return self._over_roots(f, u)
+        if is_unwieldy(f):
+            return open_integral(f, u, self.start, self.time)
         found = integrate(f, u, self.start, self.time)
         stays_open = bool(found.value.atoms(Primitive) - f.atoms(Primitive))
         if self._is_singular(found.value, f, u) or (stays_open and f.has(*self.variables)):
@@ -75,3 +79,9 @@ class FormulaIntegrator(Integrator):
         if value.has(Primitive, sp.log, *_BRANCHED):
             return open_integral(kernel, u, self.start, self.time)
         return root_sum(roots.poly.as_expr(ROOT), self.tidy(value))
+
+
+def is_unwieldy(f: sp.Expr) -> bool:
+    """Whether f is long and holds a square root of parameters, so is best not multiplied out."""
+    roots = (p for p in f.atoms(sp.Pow) if p.exp == sp.S.Half and p.base.free_symbols)
+    return exceeds(f, _MAX_SIZE_WITH_ROOTS) and next(roots, None) is not None

@@ -1,4 +1,4 @@
-"""exp(M tau) as sums over the roots of the characteristic polynomial, where those have no formula."""
+"""exp(M tau) as a sum over eigenvalues, for matrices that are too large for the ordinary rules."""
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -10,6 +10,30 @@ _MAX_SIZE = 16
 #: The characteristic polynomial grows quickly with size * parameters.
 _MAX_SYMBOLIC_LOAD = 60
 ROOT = sp.Dummy("x")
+
+
+def triangular_column(matrix: sp.Matrix, column: int, tau: sp.Expr) -> list[sp.Expr]:
+    """One column, for a lower triangular matrix with distinct entries on its diagonal.
+
+    Each weight is a right times a left eigenvector, so along a chain it is a single product.
+    """
+    size, total = matrix.rows, [sp.S.Zero] * matrix.rows
+    for k in range(column, size):
+        right, left = {k: sp.S.One}, {k: sp.S.One}
+        for i in range(k + 1, size):
+            flow = sp.Add(*(matrix[i, j] * x for j, x in right.items() if matrix[i, j] != 0))
+            right[i] = _divided(flow, matrix[k, k] - matrix[i, i])
+        for j in reversed(range(column, k)):
+            flow = sp.Add(*(x * matrix[i, j] for i, x in left.items() if matrix[i, j] != 0))
+            left[j] = _divided(flow, matrix[k, k] - matrix[j, j])
+        for i, weight in right.items():
+            total[i] += weight * left[column] * sp.exp(matrix[k, k] * tau)
+    return total
+
+
+def _divided(flow: sp.Expr, gap: sp.Expr) -> sp.Expr:
+    """flow / gap, with one spelling for a gap and its negative."""
+    return -flow / -gap if gap.could_extract_minus_sign() else flow / gap
 
 
 def exponential_column(matrix: sp.Matrix, column: int, tau: sp.Expr) -> list[sp.Expr] | None:
@@ -52,7 +76,7 @@ def _residues(
     weight = reduced(top / (others * q.diff(ROOT) ** power))
     if sp.degree(q, ROOT) > 1:
         return root_sum(q, weight * sp.exp(ROOT * tau))
-    root, total = reduced(-q.xreplace({ROOT: 0}) / q.diff(ROOT)), sp.S.Zero
+    root, total = reduced(-q.xreplace({ROOT: sp.S.Zero}) / q.diff(ROOT)), sp.S.Zero
     for k in range(power):
         value = reduced(weight.diff(ROOT, k).xreplace({ROOT: root})) / sp.factorial(k)
         total += value * tau ** (power - 1 - k) / sp.factorial(power - 1 - k)

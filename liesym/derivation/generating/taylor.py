@@ -6,7 +6,7 @@ equations, if v is affine or vanishes at z = 1.
 
 import sympy as sp
 
-from liesym.derivation.generating.population import Polynomial, Population, Powers
+from liesym.derivation.generating.population import Polynomial, Population, Powers, involved
 from liesym.derivation.odes.integrator import Integrator
 from liesym.derivation.odes.system import solve_system
 
@@ -21,6 +21,8 @@ def taylor_coefficients(
     source: Polynomial,
 ) -> Polynomial | None:
     """F in powers of z - 1, or None if the rules do not solve its equations."""
+    if population.cascade(involved([*initial, *source])):
+        return None
     field = [population.about_one(component, degree) for component in population.field]
     rates: dict[Powers, sp.Expr] = dict.fromkeys(initial, sp.S.Zero) | source
     unknowns: dict[Powers, sp.Expr] = {}
@@ -32,6 +34,8 @@ def taylor_coefficients(
             for image, weight in _derivative_along(field, powers):
                 if sum(image) <= degree:
                     rates[image] = rates.get(image, sp.S.Zero) + weight * unknowns[powers]
+    if _has_symbolic_cycle(population, involved(p for p in unknowns if sum(p) > 1)):
+        return None
     known = len(integrator.conditions)
     solved = solve_system(
         {unknowns[powers]: rate for powers, rate in rates.items()},
@@ -54,3 +58,11 @@ def _derivative_along(field: list[Polynomial], powers: Powers) -> list[tuple[Pow
         if n
         for raised, c in field[j].items()
     ]
+
+
+def _has_symbolic_cycle(population: Population, species: set[int]) -> bool:
+    """Whether the eigenvalues are roots in the parameters, whose products would fill pages."""
+    others = {j: involved(population.field[j]) - {j} for j in species}
+    cycle = [j for j in species if j in population.descendants(others[j])]
+    rates = sp.Tuple(*(rate for j in cycle for rate in population.field[j].values()))
+    return bool(rates.free_symbols - {population.time})

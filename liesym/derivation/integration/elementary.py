@@ -40,7 +40,9 @@ def power_law(kernel: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
     growth = slope(exponent, u)
     if growth is None or not all(slopes) or any(power.has(u) for _, power in powers):
         return None
-    offsets = [reduced(b.xreplace({u: 0}) / a) for (b, _), a in zip(powers, slopes, strict=True)]
+    offsets = [
+        reduced(b.xreplace({u: sp.S.Zero}) / a) for (b, _), a in zip(powers, slopes, strict=True)
+    ]
     if len(set(offsets)) > 1:
         return None
     base, rate, order = powers[0][0], slopes[0], reduced(sp.Add(*(p for _, p in powers)) + 1)
@@ -120,7 +122,7 @@ def _harmonic(
         )
     cosine, sine = forward + backward, sp.I * (forward - backward)
     if frequency == 0:
-        level = (cosine * sp.cos(phase) + sine * sp.sin(phase)).xreplace({u: 0})
+        level = (cosine * sp.cos(phase) + sine * sp.sin(phase)).xreplace({u: sp.S.Zero})
         return level * _exponential(degree, exponent, u)
     norm, total = reduced(growth**2 + frequency**2), sp.S.Zero
     for k in range(degree + 1):
@@ -135,11 +137,14 @@ def _harmonic(
 
 def _exponential(degree: int, exponent: sp.Expr, u: sp.Symbol) -> sp.Expr:
     """The antiderivative of u^degree exp(exponent), for an exponent of degree at most 2."""
-    rate, curvature = reduced(exponent.diff(u).xreplace({u: 0})), reduced(exponent.diff(u).diff(u))
+    rate, curvature = (
+        reduced(exponent.diff(u).xreplace({u: sp.S.Zero})),
+        reduced(exponent.diff(u).diff(u)),
+    )
     if curvature != 0:
         return _gaussian(degree, exponent, reduced(-rate / curvature), curvature, u)
     if rate == 0:
-        return sp.exp(exponent.xreplace({u: 0})) * u ** (degree + 1) / (degree + 1)
+        return sp.exp(exponent.xreplace({u: sp.S.Zero})) * u ** (degree + 1) / (degree + 1)
     return sp.exp(exponent) * sp.Add(
         *(
             (-1) ** k * sp.ff(degree, k) * u ** (degree - k) / rate ** (k + 1)

@@ -1,6 +1,7 @@
 """Translation between SymPy's notation and the working form of the integrator."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import count
 
 import sympy as sp
@@ -87,6 +88,7 @@ def _takes_exponential(factor: sp.Expr, times: tuple[sp.Symbol, ...]) -> bool:
     return isinstance(factor, Primitive) and split_exponential(factor.args[0], *times)[1] != 0
 
 
+@lru_cache(maxsize=1024)
 def _integral(
     primitive: Primitive, factor: sp.Expr, times: tuple[sp.Symbol, ...], taken: frozenset[str]
 ) -> sp.Expr:

@@ -38,7 +38,7 @@ def periodic_integral(
     period = _common_period([rate.xreplace(signed) for rate in rates])
     if period is None:
         return None
-    origin = reduced(-arguments[0].xreplace({u: 0}) / rates[0]).xreplace(signed)
+    origin = reduced(-arguments[0].xreplace({u: sp.S.Zero}) / rates[0]).xreplace(signed)
     try:
         found = _from_origin(f.xreplace(signed).xreplace({u: origin + period * (_CYCLE + _PHASE)}))
     except TooLarge:
@@ -120,7 +120,7 @@ def _from_origin(f: sp.Expr) -> sp.Expr | None:
         found = switching_integral(formula, _PHASE, start, clipped, smooth_integral, (start, end))
         if found is None or found.conditions or found.value.has(Primitive):
             return None
-        whole, partial = whole + found.value.xreplace({_PHASE: 1}), partial + found.value
+        whole, partial = whole + found.value.xreplace({_PHASE: sp.S.One}), partial + found.value
     total = _antidifference(whole)
     return None if total is None else total + partial
 

@@ -1,6 +1,6 @@
 """The integral that no rule closes, as an inert function of its limits."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -55,6 +55,7 @@ class Primitive(sp.Function):
         return None
 
 
+@lru_cache(maxsize=8192)
 def nesting(expression: sp.Basic) -> int:
     """How many integrals deep an expression is."""
     if isinstance(expression, Primitive | sp.Integral):

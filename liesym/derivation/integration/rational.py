@@ -61,8 +61,8 @@ def _fraction(numerator: sp.Expr, factor: sp.Expr, power: int, u: sp.Symbol) -> 
         return reduced(numerator / gradient) * outer
     curvature = gradient.diff(u)
     multiple = reduced(numerator.diff(u) / curvature)
-    remainder = reduced((numerator - multiple * gradient).xreplace({u: 0}))
-    gap = reduced((2 * curvature * factor - gradient**2).xreplace({u: 0}))
+    remainder = reduced((numerator - multiple * gradient).xreplace({u: sp.S.Zero}))
+    gap = reduced((2 * curvature * factor - gradient**2).xreplace({u: sp.S.Zero}))
     if gap == 0:
         return None
     if gap.is_negative:

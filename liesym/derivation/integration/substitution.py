@@ -63,7 +63,9 @@ def _chain_rule(kernel: sp.Expr, inner: sp.Expr, u: sp.Symbol) -> Substitution |
     if rate := slope(inner, u):
         if not inner.is_Add:
             return None
-        integrand = kernel.xreplace({inner: w}).xreplace({u: (w - inner.xreplace({u: 0})) / rate})
+        integrand = kernel.xreplace({inner: w}).xreplace(
+            {u: (w - inner.xreplace({u: sp.S.Zero})) / rate}
+        )
         return Substitution(integrand / rate, w, lambda result: result.xreplace({w: inner}))
     gradient = inner.diff(u)
     for form in dict.fromkeys([gradient, rebuilt(expanded_terms(gradient, u))]):
@@ -98,7 +100,7 @@ def _exponential(kernel: sp.Expr, u: sp.Symbol) -> Substitution | None:
     def in_w(exponential: sp.Expr) -> sp.Expr:
         terms = linear_terms(exponential.exp, u)
         power = reduced(terms.pop(u, sp.S.Zero) / rate)
-        offset = reduced(terms.pop(sp.S.One, sp.S.Zero) - power * argument.xreplace({u: 0}))
+        offset = reduced(terms.pop(sp.S.One, sp.S.Zero) - power * argument.xreplace({u: sp.S.Zero}))
         return w**power * sp.exp(offset + rebuilt(terms))
 
     def undo(result: sp.Expr) -> sp.Expr:

@@ -108,7 +108,7 @@ def _sides(switch: sp.Basic, u: sp.Symbol) -> tuple[sp.Expr, sp.Basic, sp.Basic]
     rate = slope(gap, u)
     if not rate or gap.has(sp.I):
         return None
-    point = reduced(-gap.xreplace({u: 0}) / rate)
+    point = reduced(-gap.xreplace({u: sp.S.Zero}) / rate)
     if as_real(rate).is_nonnegative:
         return point, negative, positive
     if as_real(rate).is_nonpositive:

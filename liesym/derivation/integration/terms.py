@@ -12,6 +12,8 @@ MAX_TERMS = 300
 #: Higher powers of a sum are never multiplied out: the terms would cancel when evaluated.
 MAX_EXPANDED_POWER = 4
 _MAX_FACTORED_SIZE = 250
+#: A common denominator with more factors than this is slow to multiply out.
+_MAX_DIVISORS = 7
 
 _STEPS = (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.Piecewise, sp.Heaviside, sp.sign, sp.DiracDelta)
 _KINKS_AND_CUTS = (sp.Abs, sp.Min, sp.Max, sp.atan2, sp.acot, sp.arg)
@@ -69,7 +71,8 @@ def reduced(constant: sp.Expr) -> sp.Expr:
     unmask |= {mask: sp.Pow(base, sp.S.Half) for base, mask in roots.items()}
     masks |= {p: roots[p.base] ** p.exp.p for p in halves if abs(p.exp) < 4}
     masked = constant.xreplace(masks)
-    if len(masked.free_symbols) > 10:
+    divisors = {p.base for p in masked.atoms(sp.Pow) if p.exp.is_negative and p.base.is_Add}
+    if len(masked.free_symbols) > 10 or (len(divisors) > _MAX_DIVISORS and not _is_product(masked)):
         return constant
     factored = sp.factor(masked)
     for base, root in roots.items():
@@ -89,6 +92,11 @@ def _conjugates_joined(product: sp.Expr, root: sp.Symbol, square: sp.Expr) -> sp
                 product *= (norm / base / partner) ** powers[base]
                 powers[base] = powers[partner] = 0
     return product
+
+
+def _is_product(constant: sp.Expr) -> bool:
+    """Whether no sum in it holds a fraction."""
+    return all(total.is_polynomial() for total in constant.atoms(sp.Add))
 
 
 def _is_small_power(atom: sp.Expr) -> bool:

@@ -56,7 +56,7 @@ def matrix_exponential(matrix: sp.Matrix, tau: sp.Symbol) -> sp.Matrix | None:
             total += function * (weight * projector).applyfunc(reduced)
     # A repeated quadratic factor may hide a Jordan block, and masked constants may be related.
     sides = zip(
-        [*total.diff(tau), *total.xreplace({tau: 0})],
+        [*total.diff(tau), *total.xreplace({tau: sp.S.Zero})],
         [*(matrix * total), *sp.eye(matrix.rows)],
         strict=True,
     )

@@ -6,7 +6,8 @@ from itertools import combinations
 import sympy as sp
 
 from liesym.derivation.integration.primitive import Primitive
-from liesym.derivation.integration.terms import reduced
+from liesym.derivation.integration.terms import reduced, summands
+from liesym.derivation.integration.tidy import merged
 from liesym.derivation.odes.exponential import matrix_exponential
 from liesym.derivation.odes.integrator import Integrator, constant_ratio, time_factors
 
@@ -35,7 +36,13 @@ def solve_scalar(
     level = constant_ratio(source, growth, integrator.time)
     if level is not None:
         return (initial + level) * integrator.exp(exponent) - level
-    accumulated = integrator.integral(source * integrator.exp(-exponent))
+    decay = integrator.exp(-exponent)
+    weighted = source * decay
+    if source.has(sp.Pow) and any(not power.exp.is_Rational for power in decay.atoms(sp.Pow)):
+        # Symbolic powers cancel only once they are joined.
+        times = integrator.times
+        weighted = sp.Add(*(merged(term * decay, *times) for term in summands(source, *times)))
+    accumulated = integrator.integral(weighted)
     return integrator.exp(exponent) * (initial + accumulated)
 
 
@@ -56,7 +63,7 @@ def solve_coupled(
             return None
         flow, clocks[tau] = flow * exponential, integrator.tidy(integrator.integral(rate))
     forward = flow.xreplace(clocks)
-    driven = _convolution(flow, clocks, source, integrator)
+    driven = _convolution(flow, clocks, source, integrator) if any(source) else source
     if driven is None:
         backward = flow.xreplace({tau: -clock for tau, clock in clocks.items()})
         driven = forward * (backward * source).applyfunc(integrator.integral)

@@ -4,7 +4,7 @@ import sympy as sp
 
 from liesym.derivation.integration.conditions import as_real, positive
 from liesym.derivation.integration.terms import expanded_terms, reduced, split_exponential
-from liesym.derivation.odes.exponential import even_and_odd
+from liesym.derivation.odes.exponential import even_and_odd, oscillates
 from liesym.derivation.odes.integrator import Identity, Integrator, time_factors
 from liesym.derivation.odes.linear import solve_scalar
 
@@ -15,7 +15,11 @@ def quadratic_parts(rate: sp.Expr, unknown: sp.Symbol) -> tuple[sp.Expr, sp.Expr
     curvature = gradient.diff(unknown)
     if curvature.has(unknown):
         return None
-    return rate.xreplace({unknown: 0}), gradient.xreplace({unknown: 0}), curvature / 2
+    return (
+        rate.xreplace({unknown: sp.S.Zero}),
+        gradient.xreplace({unknown: sp.S.Zero}),
+        curvature / 2,
+    )
 
 
 def solve_riccati(a: sp.Expr, b: sp.Expr, c: sp.Expr, integrator: Integrator) -> sp.Expr | None:
@@ -55,10 +59,10 @@ def _constant(rate: sp.Expr, constants: list[sp.Expr], integrator: Integrator) -
     """
     if rate.as_independent(integrator.time, as_Add=False)[0].has(sp.I):
         rate, constants = rate / sp.I, [sp.I * constant for constant in constants]
-    a, b, c = constants
+    a, b, c = map(reduced, constants)
     tau = integrator.tidy(integrator.integral(rate))
     square = b**2 / 4 - a * c
-    square = min(reduced(square), square, key=sp.count_ops)
+    square = min(reduced(square), square, key=lambda x: (not oscillates(x), sp.count_ops(x)))
     even, odd = even_and_odd(square, tau)
     y = even - b * odd / 2
     ratio = integrator.named(_ratio(even, odd, b, square))

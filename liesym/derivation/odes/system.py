@@ -154,7 +154,8 @@ class _System:
     def _by_name(self, block: list[sp.Symbol], zeros: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
         """An integral over the other unknowns, if the equation is scalar and linear."""
         g, t, start = block[0], self.integrator.time, self.integrator.start
-        linear = linear_parts([self.rates[g].xreplace(zeros)], block) if len(block) == 1 else None
+        is_short = len(block) == 1 and not exceeds(self.rates[g], _MAX_VALUE_SIZE)
+        linear = linear_parts([self.rates[g].xreplace(zeros)], block) if is_short else None
         if linear is None:
             return [self.functions[g] for g in block]
         growth, source = (part[0].xreplace(self.functions) for part in linear)

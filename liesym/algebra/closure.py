@@ -9,10 +9,13 @@ from liesym.algebra.linear import Vector
 from liesym.algebra.naming import describe
 from liesym.algebra.space import Space
 from liesym.errors import ModelError, NotClosedError
+from liesym.operators.matrices import Matrices
 from liesym.operators.weyl import Weyl
 from liesym.progress import progress
 
 DEFAULT_MAX_DIMENSION = 256
+# Matrices always close, and their brackets are cheap. This is enough for any chain of 25 states.
+_MATRIX_DIMENSION = 625
 # Operators can swell while their number stays small, so the arithmetic is limited as well.
 _WORK_PER_DIMENSION = 1500
 _SHOWN_BRACKETS = 4
@@ -44,6 +47,12 @@ def closure(
     return _Search(space, generators, limits, shown_as or generators).run()
 
 
+def _default_dimension(space: Space) -> int:
+    if isinstance(space.family, Matrices):
+        return _MATRIX_DIMENSION
+    return DEFAULT_MAX_DIMENSION + min(sum(space.limits.values()), DEFAULT_MAX_DIMENSION)
+
+
 class _Search:
     """Brackets with the generators suffice, by the Jacobi identity.
 
@@ -61,7 +70,7 @@ class _Search:
         self.degrees = [space.degree(vector) for vector in self.basis]
         self.parents: dict[int, tuple[int, int]] = {}
         self.max_degree = limits.degree or 2 * max(self.degrees, default=0) + 4
-        self.max_dimension = limits.dimension or DEFAULT_MAX_DIMENSION + sum(space.limits.values())
+        self.max_dimension = limits.dimension or _default_dimension(space)
         self.max_work = _WORK_PER_DIMENSION * max(self.max_dimension, DEFAULT_MAX_DIMENSION)
         self.pending: list[tuple[int, int, int]] = []
 
@@ -103,6 +112,8 @@ class _Search:
                 "ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts.",
                 "If a count never falls, truncate=m keeps it up to m exactly.",
             ]
+        elif isinstance(self.space.family, Matrices):
+            ways_out = [f"These matrices generate at most {self.space.family.size**2} dimensions."]
         else:
             ways_out = ["Drop the term that makes them grow, or write H as a matrix of few states."]
         ways_out.append("If the algebra is finite but large, raise max_dimension= or max_degree=.")

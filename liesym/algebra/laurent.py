@@ -13,6 +13,10 @@ that multiplying monomials is adding integers."""
 _BITS = 32
 _HALF = 1 << (_BITS - 1)
 _MAX_WORK = 5_000_000
+SHORTER = (
+    "If you gave basis=, leave it out, or list raising, diagonal, then lowering operators. "
+    "Otherwise lower any truncation, or use ls.direct(model, max_count)."
+)
 
 
 class Ring:
@@ -52,8 +56,7 @@ class Ring:
         self._work += len(left) * len(right)
         if self._work > _MAX_WORK:
             raise TooLargeError(
-                f"The equations in this order need more than {_MAX_WORK} operations. Leave out "
-                "basis= to let liesym choose, or list raising, diagonal, then lowering operators."
+                f"The equations in this order need more than {_MAX_WORK} operations. {SHORTER}"
             )
         for a, x in left.items():
             signed = x if sign == 1 else -x

@@ -138,8 +138,9 @@ def close(
 ) -> LieAlgebra:
     """The Lie algebra that the operators generate. They come first in its basis, in order.
 
-    ``max_dimension`` is 256 unless given, plus any truncation; ``max_degree`` is 4 more than twice
-    the operators' own degree. Past either, ``NotClosedError`` shows the brackets that grow.
+    Unless given, ``max_dimension`` is 256, plus up to 256 for a truncation, or 625 for matrices;
+    ``max_degree`` is 4 more than twice the operators' own degree. Past either, ``NotClosedError``
+    shows the brackets that grow.
 
     >>> import liesym as ls
     >>> n = sp.Symbol("n")

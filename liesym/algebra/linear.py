@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from liesym.operators.scalars import Scalar, inverse, is_rational, size
+from liesym.operators.scalars import Scalar, inverse, is_rational, simplest, size
 
 Vector = dict[Any, Scalar]
 """Non-zero scalars by key: by monomial for an operator, by index for coordinates."""
@@ -22,7 +22,7 @@ def add_to(target: Vector, source: Vector, factor: Scalar = 1) -> None:
 
 
 def scaled(vector: Vector, factor: Scalar) -> Vector:
-    return {key: value * factor for key, value in vector.items()} if factor else {}
+    return {key: simplest(value * factor) for key, value in vector.items()} if factor else {}
 
 
 def plus(left: Vector, right: Vector, factor: Scalar = 1) -> Vector:
@@ -99,7 +99,7 @@ class Span:
 
     def _subtract(self, target: Vector, row: Vector, factor: Scalar) -> None:
         self.work += len(row) * size(factor)
-        add_to(target, row, -factor)
+        add_to(target, row, simplest(-factor))
 
     def basis(self) -> list[Vector]:
         return [dict(self.rows[pivot]) for pivot in sorted(self.rows, key=self._order)]

@@ -50,6 +50,9 @@ def describe(space: Space, vector: Vector) -> str:
     """A short text for a message."""
     known = space.recognise(vector)
     text = str(known[0]) if known else _transition_name(space, vector)
+    if not text and isinstance(space.family, Matrices):
+        terms = space.terms(vector).items()
+        text = str(sp.Add(*(x * sp.Symbol(_unit_name(space, {m: 1})) for m, x in terms)))
     text = text or plain_text(space.expression(vector))
     return text if len(text) <= _MAX_DESCRIPTION else text[:_MAX_DESCRIPTION] + " ..."
 

@@ -88,6 +88,9 @@ def refined(space: Space, groups: Groups, limits: Limits) -> list[Vector] | None
     transitions = by_transition(space, whole)
     if transitions and not all(_has_usable_exponential(space, piece) for piece in transitions):
         return None
+    # Under a truncation nonlinear rates close, but only by filling all triangular matrices.
+    if space.limits and any(sum(lowered) > 1 for vector in whole for _, lowered in vector):
+        return None
     small = None
     for pieces in (groups.by_parameter, transitions or by_term(whole)):
         pieces = [space.normalised(piece) for piece in pieces]
@@ -116,7 +119,7 @@ def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
 
 
 def _has_usable_exponential(space: Space, vector: Vector) -> bool:
-    """True for matrices of any kind, quadratic bosons or symbols, and rates linear in the counts."""
+    """True for finitely many states, quadratic operators, and rates linear in the counts."""
     family = space.family
     if isinstance(family, Weyl):
         return space.degree(vector) <= 2 or all(sum(lowered) <= 1 for _, lowered in vector)

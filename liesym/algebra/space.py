@@ -24,7 +24,7 @@ class Space:
     """A family over a field, perhaps modulo the monomials that only reach counts above a limit.
 
     ``limits`` gives the largest count kept, by the position of the species. Vectors keep their
-    monomials beyond it, so that operators can be shown whole, but spans ignore them.
+    monomials beyond it, so that linear rates can be shown whole, but spans ignore them.
     """
 
     def __init__(self, family: Family, limits: Mapping[int, int] | None = None) -> None:
@@ -78,7 +78,9 @@ class Space:
         if not self.family.evidently_commute(a, b):
             for sign, pair in ((1, (a, b)), (-1, (b, a))):
                 for monomial, value in self.family.multiply(*pair):
-                    add_to(total, {monomial: self.field.convert(value)}, sign)
+                    # Past a truncation, second and higher derivatives would only swell.
+                    if self.visible(monomial) or sum(monomial[1]) <= 1:
+                        add_to(total, {monomial: self.field.convert(value)}, sign)
         return total
 
     def learn(self, operator: sp.Expr, vector: Vector) -> None:

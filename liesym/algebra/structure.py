@@ -1,6 +1,5 @@
 """Structure constants, and the series of ideals that follow from them."""
 
-import itertools
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -44,10 +43,13 @@ class Structure:
         return total
 
     def commutator(self, left: Sequence[Vector], right: Sequence[Vector]) -> list[Vector]:
-        """A basis of the span of all brackets between two subspaces."""
-        maps = filter(None, map(self.adjoint, left))
-        images = (apply(ad, vector) for ad, vector in itertools.product(maps, right))
-        return Span(filter(None, images)).basis()
+        """A basis of the span of all brackets between two subspaces. It must lie in ``right``."""
+        span = Span()
+        for ad in filter(None, map(self.adjoint, left)):
+            span.extend(filter(None, (apply(ad, vector) for vector in right)))
+            if len(span) == len(right):
+                break
+        return span.basis()
 
     @cached_property
     def derived(self) -> list[Vector]:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liesym.algebra.flow import Column, Flow
-from liesym.algebra.laurent import Laurent, Ring
+from liesym.algebra.laurent import SHORTER, Laurent, Ring
 from liesym.algebra.linear import LinearMap, add_to, scaled
 from liesym.derivation.conditions import divisors, non_zero
 from liesym.derivation.elimination import RIGHT, Row, solve_system
@@ -38,8 +38,7 @@ def derive_equations(product: Product) -> Equations:
     derivatives = _derivatives(product, ring)
     if (size := sum(map(len, derivatives))) > _MAX_TERMS:
         raise TooLargeError(
-            f"The equations in this order have {size} terms, and the limit is {_MAX_TERMS}. Leave "
-            "out basis= to let liesym choose, or list raising, diagonal, then lowering operators."
+            f"The equations in this order have {size} terms, past {_MAX_TERMS}. {SHORTER}"
         )
     equations: list[sp.Eq] = []
     with progress("writing the equations") as show:

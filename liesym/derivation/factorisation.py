@@ -31,7 +31,7 @@ from liesym.operators.weyl import Weyl
 
 # A batch brings a factor for each product of powers of z - 1 up to its size. Past this many, one
 # inflow factor is shorter, and does not cancel as their alternating sum does.
-_MAX_POWERS = 21
+_MAX_POWERS = 12
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """U^-1 X U, for X inside the algebra or outside it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
@@ -18,10 +18,12 @@ from liesym.operators.recognition import check_member
 from liesym.operators.weyl import Weyl
 
 _MAX_ORBIT = 2 * DEFAULT_MAX_DIMENSION
+_MAX_OPS = 150
 
 
-def heisenberg(product: Product, X: sp.Expr) -> sp.Expr:
-    """exp(-g_m ad X_m) ... exp(-g_1 ad X_1) X, in terms of the unknowns g_i(t)."""
+def heisenberg(product: Product, X: sp.Expr, coefficients: Sequence[sp.Expr]) -> sp.Expr:
+    """exp(-g_m ad X_m) ... exp(-g_1 ad X_1) X."""
+    values = dict(zip(product.unknowns, coefficients, strict=True))
     algebra, space = product.algebra, product.algebra._space
     check_member(X, space.family)
     terms = normal_form(X, space.family)
@@ -34,7 +36,7 @@ def heisenberg(product: Product, X: sp.Expr) -> sp.Expr:
         )
     start = space.convert(terms)
     if not X.is_Matrix and (coordinates := algebra._structure.frame.coordinates(start)):
-        weights = _transport(product, coordinates, algebra._structure.ad)
+        weights = _transport(product, coordinates, algebra._structure.ad, values)
         return algebra._combination(weights)
 
     factors = algebra._structure.vectors
@@ -45,20 +47,42 @@ def heisenberg(product: Product, X: sp.Expr) -> sp.Expr:
         images = (frame.express(space.bracket(factor, vector)) for vector in orbit)
         actions.append({j: image for j, image in enumerate(images) if image})
     result: dict = {}
-    for index, weight in _transport(product, frame.express(start), actions).items():
+    for index, weight in _transport(product, frame.express(start), actions, values).items():
         for monomial, value in space.terms(orbit[index]).items():
             result[monomial] = result.get(monomial, 0) + weight * value
     return space.family.expression(result)
 
 
 def _transport(
-    product: Product, start: Vector, actions: Sequence[dict[int, Vector]]
+    product: Product, start: Vector, actions: Sequence[dict[int, Vector]], values: Mapping
 ) -> dict[int, sp.Expr]:
     ring = Ring()
     column: Column = {index: {0: value} for index, value in start.items()}
     for index, action in enumerate(actions):
         column = inverse_flow(action, product, index, ring).apply(column)
-    return {index: ring.to_sympy(value) for index, value in column.items()}
+    weights = {index: ring.to_sympy(value).xreplace(values) for index, value in column.items()}
+    return {index: _without_false_poles(weight) for index, weight in weights.items()}
+
+
+def _without_false_poles(weight: sp.Expr) -> sp.Expr:
+    """Cancel the tangents of the coordinates, as in cosh x tanh^2 x + 1 / cosh x = cosh x."""
+    if (
+        not weight.has(sp.tan, sp.tanh)
+        or weight.has(sp.Integral)
+        or sp.count_ops(weight) > _MAX_OPS
+    ):
+        return weight
+    result = weight
+    for tan, sin, cos, sign in ((sp.tan, sp.sin, sp.cos, 1), (sp.tanh, sp.sinh, sp.cosh, -1)):
+        quotients = {x: sin(*x.args) / cos(*x.args) for x in result.atoms(tan)}
+        result = sp.expand_mul(result.xreplace(quotients))
+        squares = {
+            x: x.base ** (x.exp % 2) * (sign - sign * cos(*x.base.args) ** 2) ** (x.exp // 2)
+            for x in result.atoms(sp.Pow)
+            if isinstance(x.base, sin) and x.exp.is_Integer and x.exp > 1
+        }
+        result = sp.expand_mul(sp.expand_multinomial(result.xreplace(squares)))
+    return min(result, weight, key=sp.count_ops)
 
 
 def _orbit(space: Space, factors: Sequence[Vector], start: Vector, X: sp.Expr) -> list[Vector]:

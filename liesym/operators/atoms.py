@@ -112,6 +112,8 @@ class Survey:
             self.atoms[node] = kind
             if kind == "matrix":
                 self._visit_entries(node)
+            elif isinstance(node, Burst):
+                self.scalars[node.mean] = None
         elif is_scalar(node):
             self.scalars[node] = None
         elif isinstance(node, sp.Piecewise):

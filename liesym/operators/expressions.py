@@ -31,6 +31,9 @@ def exact(expression: sp.Expr) -> sp.Expr:
 
     Fifteen digits undo the rounding of sums that SymPy forms by itself, such as 0.1 + 0.2.
     """
+    terms = sp.Add.make_args(expression) if isinstance(expression, sp.Expr) else ()
+    if any(factor in (sp.oo, -sp.oo) for term in terms for factor in sp.Mul.make_args(term)):
+        raise ModelError(f"{expression} is infinite. Use a symbol, and take the limit afterwards.")
     replacements = {}
     for atom in expression.atoms():
         if atom.is_Float:

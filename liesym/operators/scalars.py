@@ -150,6 +150,11 @@ def is_rational(x: Scalar) -> bool:
     return not isinstance(x, _Arithmetic)
 
 
+def simplest(x: Scalar) -> Scalar:
+    """A whole number as an ``int``, whose arithmetic is many times quicker than that of ``QQ``."""
+    return int(x.numerator) if isinstance(x, QQ.dtype) and x.denominator == 1 else x
+
+
 def inverse(x: Scalar) -> Scalar:
     if isinstance(x, Surd):
         norm = x.plain * x.plain - x.radical * x.radical * x.root.square

@@ -7,18 +7,18 @@ from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 from liesym.operators.atoms import Survey
-from liesym.operators.named import Burst, Jump
+from liesym.operators.named import Jump
 from liesym.operators.recognition import Relations, count_symbols, read_relations
 
 
 def _sorted_atoms(expressions: Iterable[sp.Basic], kind: type) -> list[sp.Basic]:
-    return sorted({atom for expression in expressions for atom in expression.atoms(kind)}, key=str)
+    found = {atom for expression in expressions for atom in expression.atoms(kind)}
+    return sorted(found, key=lambda atom: atom.name)
 
 
 def parameters_of(found: Survey) -> list[sp.Symbol]:
     """The free symbols of the scalars, time among them."""
-    means = [atom.mean for atom in found.atoms if isinstance(atom, Burst)]
-    symbols = {symbol for scalar in [*found.scalars, *means] for symbol in scalar.free_symbols}
+    symbols = {symbol for scalar in found.scalars for symbol in scalar.free_symbols}
     return sorted(symbols, key=lambda symbol: symbol.name)
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 from liesym.derivation.product import Product
 from liesym.derivation.verification.evaluation import Evaluator
 from liesym.derivation.verification.sample import everything_in
+from liesym.errors import UnsupportedError
 from liesym.operators.atoms import commutator_sign, is_scalar, kind_of, rewritten
 from liesym.operators.expressions import exact
 from liesym.operators.named import Burst, Jump
@@ -22,7 +23,8 @@ Superposition = dict[State, complex]
 Action = Callable[[Superposition], Superposition]
 _Step = Callable[[State], Iterable[tuple[State, complex]]]
 
-_MAX_BURST = 5000
+_MAX_BURST = 20_000
+_BURST_DECAY = 30
 _PAULI_MATRICES: dict[str, list[list[complex]]] = {
     "SigmaX": [[0, 1], [1, 0]],
     "SigmaY": [[0, -1j], [1j, 0]],
@@ -38,12 +40,14 @@ class Representation:
     def __init__(self, product: Product, evaluate: Evaluator) -> None:
         self._evaluate, self._product = evaluate, product
         self._scalars: dict[sp.Expr, sp.Expr] = {}
+        self.radius = 0.5
+        """Bursts are cut where they no longer matter to a generating function of this |z|."""
         atoms = everything_in(product).atoms
         species = [("weyl", name) for name in product.model.species]
         others = [
             _site(atom, kind) for atom, kind in atoms.items() if not isinstance(atom, Jump | Burst)
         ]
-        self._sites = list(dict.fromkeys(species + others))
+        self._sites: list[tuple[str, Any]] = list(dict.fromkeys(species + others))
         self._limits = [
             (self._sites.index(("weyl", name)), top)
             for name, top in (product.truncate or {}).items()
@@ -59,8 +63,8 @@ class Representation:
             elif kind == "spin":
                 entries.append((rng.uniform(1, 3), rng.randrange(spread)))
             else:
-                sizes = {"weyl": min(spread, tops.get(index, spread) + 1), "matrix": label}
-                entries.append(rng.randrange(sizes.get(kind, 2)))
+                counts = min(spread, tops.get(index, spread) + 1)
+                entries.append(rng.randrange({"weyl": counts, "matrix": label}.get(kind, 2)))
         return tuple(entries)
 
     def action(self, operator: sp.Expr, time: float = 0.0) -> Action:
@@ -118,7 +122,7 @@ class Representation:
 
     def _local_step(self, atom: sp.Basic, kind: str, time: float) -> Callable[[Any], list]:
         if isinstance(atom, Burst):
-            return _burst(self._scalar(atom.mean, time).real)
+            return _burst(self._scalar(atom.mean, time).real, self.radius)
         if kind == "weyl":
             return lambda n: [(n - 1, n)] if atom.is_annihilation else [(n + 1, 1)]
         if kind == "fermion":
@@ -170,9 +174,14 @@ def _spin(name: str, j: float, depth: int) -> list[tuple[tuple[float, int], comp
     return actions[name]
 
 
-def _burst(mean: float) -> Callable[[int], list]:
+def _burst(mean: float, radius: float) -> Callable[[int], list]:
     ratio = mean / (1 + mean)
-    largest = min(_MAX_BURST, math.ceil(math.log(1e-17) / math.log(ratio))) if ratio else 0
+    decay = -math.log(abs(ratio) * radius) if ratio and radius else math.inf
+    if decay * _MAX_BURST < _BURST_DECAY:
+        raise UnsupportedError(
+            f"verify cannot sum bursts of mean {mean:.3g}. Verify the model with a symbol for it."
+        )
+    largest = math.ceil(_BURST_DECAY / decay)
     return lambda n: [(n, -1), *((n + k, (1 - ratio) * ratio**k) for k in range(largest + 1))]
 
 

@@ -99,7 +99,7 @@ class Evaluator:
     def _function(self, node: sp.Basic) -> Callable:
         if isinstance(node, sp.exp | sp.sin | sp.cos):
             return getattr(self._context, type(node).__name__)
-        function = _mpmath_function(type(node), len(node.args))
+        function = _mpmath_function(node.func, len(node.args))
         if isinstance(node, sp.Expr):
             return lambda *arguments: self._context.convert(function(*arguments))
         return function

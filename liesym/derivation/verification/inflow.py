@@ -39,6 +39,7 @@ class InflowCheck:
 
     def _measured(self, time: float, z: Sequence[complex]) -> list[complex]:
         """Each v_j, then c."""
+        self._states.radius = min(1, max(map(abs, z)))
         act = self._states.untruncated(self._product.model.generator, time)
 
         def image(state: tuple[int, ...]) -> complex:

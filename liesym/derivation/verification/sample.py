@@ -42,7 +42,7 @@ def everything_in(product: Product) -> Survey:
 
 
 def draw(product: Product, conditions: Sequence[sp.Basic]) -> Sample:
-    """Values under which the conditions hold. The model's defaults may be special, so are unused."""
+    """Values under which the conditions hold. The model's defaults may be special cases."""
     t, found = product.model.time, everything_in(product)
     symbols = [symbol for symbol in parameters_of(found) if symbol != t]
     names = sorted({call.name for scalar in found.scalars for call in scalar.atoms(AppliedUndef)})

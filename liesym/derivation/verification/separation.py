@@ -26,7 +26,7 @@ def separated(expression: sp.Expr, constants: Collection[sp.Symbol]) -> sp.Expr:
 
 
 def _factors(term: sp.Expr) -> list[sp.Expr]:
-    factors = []
+    factors: list[sp.Expr] = []
     for factor in sp.Mul.make_args(term):
         factors += map(sp.exp, summands(factor.exp)) if isinstance(factor, sp.exp) else [factor]
     return factors

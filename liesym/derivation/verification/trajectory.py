@@ -38,7 +38,8 @@ def integrate(
     edges: Sequence[float],
 ) -> Trajectory:
     """Step from edge to edge, until the values grow large or the steps run out."""
-    times, pieces, state = [edges[0]], [], np.array(start, complex)
+    times, state = [edges[0]], np.array(start, complex)
+    pieces: list[Callable] = []
     for a, b in itertools.pairwise(edges):
         # Staying off the edges keeps each interval on one branch, and clear of a rate like t^-1/2.
         low, high = sorted((a + (b - a) * 1e-13, b - (b - a) * 1e-13))

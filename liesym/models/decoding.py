@@ -16,15 +16,15 @@ _MARKS = (
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']((?:ISO-8859|windows)-\d+)""", re.I)
 
 
-def decode(data: bytes, origin: str) -> str:
-    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else cp1252."""
+def decode(data: bytes, origin: str) -> tuple[str, str]:
+    """The text and its encoding: UTF-8, -16 or -32, with or without a mark, or else cp1252."""
     for encoding in _candidates(data):
         try:
             text = data.decode(encoding)
         except (UnicodeDecodeError, LookupError):
             continue
         if "\0" not in text:
-            return text
+            return text, encoding
     raise ModelError(
         f"{origin} is not text in UTF-8, UTF-16 or cp1252. Save it as plain text in UTF-8; "
         "if it is an archive, unpack it first."

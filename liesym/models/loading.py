@@ -55,7 +55,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def read_network(origin: str) -> Network:
-    text = decode(_read_bytes(origin), origin)
+    text, encoding = decode(_read_bytes(origin), origin)
     if _is_xml(text):
         from liesym.models.sbml_document import open_document
 
@@ -64,7 +64,16 @@ def read_network(origin: str) -> Network:
         from liesym.models.sbml import read_sbml
 
         return read_sbml(document, origin)
-    return read_text(text, origin)
+    try:
+        return read_text(text, origin)
+    except ModelError as error:
+        place = getattr(error, "place", None)
+        if encoding != "cp1252" or place is None or place.line.isascii():
+            raise
+        raise ModelError(
+            f"{error}\nThe file is not UTF-8, so it was read as cp1252. If that line is not "
+            "what you typed, save the file as UTF-8."
+        ) from None
 
 
 def example(name: str) -> Model:

@@ -56,7 +56,7 @@ class _Namer:
                 groups.setdefault(integral.as_dummy().xreplace(renaming), []).append(integral)
         repeated = [group for group in groups.values() if sum(map(found.__getitem__, group)) > 1]
         candidates = {integral for group in repeated for integral in group}
-        replacements = {}
+        replacements: dict[sp.Expr, sp.Expr] = {}
         for group in repeated:
             if candidates.isdisjoint(group[0].function.atoms(sp.Integral)):
                 name = self._define(group[0], bound)

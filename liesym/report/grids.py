@@ -12,7 +12,7 @@ Cells = list[list[str]]
 
 def column_blocks(grid: Grid, width: float) -> list[Cells]:
     """The table as a few narrower ones that repeat its first column; none if a list is better."""
-    if len(grid.rows) > _MAX_ROWS:
+    if not 0 < len(grid.rows) <= _MAX_ROWS:
         return []
     cells = [[LATEX.write(cell) for cell in row] for row in (grid.header, *grid.rows)]
     first, *widths = (

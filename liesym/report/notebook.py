@@ -53,14 +53,13 @@ def _markdown(block: Block) -> str:
         return f"#### {block.text}"
     if not isinstance(block, Prose):
         return f"$$\n{_displayed(block)}\n$$"
-    return "".join(
-        part
-        if isinstance(part, str)
-        else f"`{part.text}`"
-        if isinstance(part, Code)
-        else f"${LATEX.write(part)}$"
-        for part in block.parts
-    )
+    return "".join(map(_inline, block.parts))
+
+
+def _inline(part: object) -> str:
+    if isinstance(part, Code):
+        return f"`{part.text}`"
+    return part if isinstance(part, str) else f"${LATEX.write(part)}$"
 
 
 def _mathematics(block: Block) -> str:

@@ -34,8 +34,9 @@ def test_reads_like_the_clean_file(tmp_path, data):
         (b"-> X; 1\r\n\r\nX -> ; 2\r\n", r"model\.txt, line 3"),
         (b"\x81\x00\x00\x00\xff", "not text"),
         (b" " * 5_000_001, "limit"),
+        ("-> X; λ".encode("gbk"), "read as cp1252"),
     ],
-    ids=["line number", "binary", "size"],
+    ids=["line number", "binary", "size", "other code page"],
 )
 def test_bad_file_is_named(tmp_path, data, message):
     (tmp_path / "model.txt").write_bytes(data)

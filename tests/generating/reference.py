@@ -1,6 +1,7 @@
 """Numbers from formulas, and from the master equation of a list of reactions."""
 
 import itertools
+import math
 
 import mpmath
 import numpy as np
@@ -31,18 +32,21 @@ def number(expression, values):
         return sum(number(summand, {**values, x: root}) for root in roots)
     if expression in values:
         return values[expression]
-    if expression.is_number:
+    if expression.is_Rational:
+        return expression.p / expression.q
+    if expression.is_Atom:
         return complex(expression)
     if expression.func in values:
         return values[expression.func](*(number(x, values) for x in expression.args))
     # Adding 0j clears a negative zero, which would put a power on the other side of its cut.
-    parts = [np.asarray(number(part, values)) + 0j for part in expression.args]
+    parts = [number(part, values) + 0j for part in expression.args]
     return _FUNCTIONS[expression.func](*parts)
 
 
+_SHARED = ("exp", "log", "sin", "cos", "tanh", "sinh", "cosh")
 _FUNCTIONS = {
     sp.Add: lambda *parts: sum(parts),
-    sp.Mul: lambda *parts: np.prod(np.broadcast_arrays(*parts), 0),
+    sp.Mul: lambda *parts: math.prod(parts),
     sp.Pow: np.power,
     sp.KroneckerDelta: np.equal,
     sp.Min: np.minimum,
@@ -53,7 +57,7 @@ _FUNCTIONS = {
     sp.erf: special.erf,
     sp.erfi: special.erfi,
     sp.erfc: special.erfc,
-    **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh")},
+    **{getattr(sp, name): getattr(np, name) for name in _SHARED},
 }
 
 
@@ -81,10 +85,11 @@ class MasterEquation:
 
 
 def _matrix(weight, change, index):
-    matrix = sparse.lil_matrix((len(index), len(index)))
+    entries = []
     for state, k in index.items():
-        matrix[k, k] -= weight(*state)
-        target = index.get(tuple(np.add(state, change)))
+        entries.append((-weight(*state), k, k))
+        target = index.get(tuple(n + step for n, step in zip(state, change, strict=True)))
         if target is not None:
-            matrix[target, k] += weight(*state)
-    return matrix.tocsr()
+            entries.append((weight(*state), target, k))
+    values, *places = zip(*entries, strict=True)
+    return sparse.csr_array((np.array(values, float), tuple(places)), (len(index), len(index)))

@@ -37,6 +37,7 @@ MODELS = {
     "batches": [("", "XXX", "f(t)"), ("X", "", "h(t)")],
     "large batches": [("", "X" * 8, "b"), ("X", "", "a")],
     "mixed batches": [("", "XY", "b"), ("X", "Y", "a"), ("Y", "", "h(t)")],
+    "ramp": [("", "XX", "min(t, 1/2)"), ("X", "Y", "b"), ("Y", "", "a")],
     "triplets": [("X", "XXX", "f(t)/3"), ("", "X", "a")],
     "tandem": [("", "X", "1 + sin(t)"), ("X", "Y", "a"), ("Y", "", "a")],
     "two states": [("X", "Y", "f(t)"), ("Y", "X", "h(t)")],

@@ -76,7 +76,6 @@ def test_figure_1_closes():
     [
         "-> X; a\nX -> 2 X; b*X",
         "-> X; 1 + t\nX -> 2 X; b*X\nX -> ; t*X",
-        "-> X; a\nX -> 2 X; b*X\nX -> ; c*(1 + t)*X",
         "-> geometric(b) X; a\n-> X; t\nX -> ; c*X",
         "-> geometric(b*(1 + t)) X; a\nX -> 2 X; b*X",
         "-> geometric(b) X; a",

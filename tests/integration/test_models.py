@@ -96,12 +96,10 @@ POPULATIONS = {
 
 
 def direct(equations, values, start=0):
-    unknowns = [equation.lhs.expr for equation in equations]
-
-    def change(time, g):
-        point = {**values, t: time, **dict(zip(unknowns, g, strict=True))}
-        return [number(equation.rhs, point) for equation in equations]
-
+    unknowns = {equation.lhs.expr: sp.Dummy() for equation in equations}
+    constants = {symbol: sp.Float(value) for symbol, value in values.items() if symbol != t}
+    rates = [equation.rhs.xreplace(unknowns | constants) for equation in equations]
+    change = sp.lambdify((t, list(unknowns.values())), rates)
     zeros = np.zeros(len(unknowns), complex)
     return solve_ivp(change, (start, values[t]), zeros, "DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
 
@@ -117,15 +115,15 @@ def test_closed_forms_hold_for_parameters_of_either_sign(name):
         values = dict(zip((a, b, r, w), np.multiply(signs, (0.7, 0.45, 0.6, 0.4)), strict=True))
         values[t] = 1.2
         assert all(condition.subs(values) for condition in solution.conditions)
-        found = [complex(value.subs(values)) for value in solution.coefficients]
+        found = [number(value, values) for value in solution.coefficients]
         assert found == pytest.approx(direct(solution.equations, values), abs=1e-8)
 
 
 @pytest.mark.parametrize("step", [0, r, -r / 2])
 def test_chains_from_a_symbolic_start(step):
     g = [sp.Function(f"g_{k}")(t) for k in range(6)]
-    rates = [cos(t) - t * g[0]]
-    rates += [(k + b) * a * g[k - 1] - (t + k * step * a) * g[k] for k in range(1, 6)]
+    rates = [t - cos(t) * g[0]]
+    rates += [(k + b) * a * g[k - 1] - (cos(t) + k * step * a) * g[k] for k in range(1, 6)]
     equations = [sp.Eq(x.diff(t), rate) for x, rate in zip(g, rates, strict=True)]
     values = {a: 0.7, b: 0.45, r: 0.6, t0: 0.4, t: 1.9}
     found = [number(value, values) for value in integrate_equations(equations, t, t0).values]

@@ -70,7 +70,7 @@ class FormulaIntegrator(Integrator):
             sums = [factor for factor in sp.Mul.make_args(kernel) if factor.has(sp.RootSum)]
             if len(sums) > 1 or (sums and not isinstance(sums[0], sp.RootSum)):
                 return open_integral(f, u, self.start, self.time)
-            total += constant * (self._under(*sums, kernel, u) if sums else self.over(kernel, u))
+            total += constant * (self._under(sums[0], kernel, u) if sums else self.over(kernel, u))
         return total
 
     def _under(self, roots: sp.RootSum, kernel: sp.Expr, u: sp.Symbol) -> sp.Expr:

@@ -38,7 +38,7 @@ def taylor_coefficients(
         return None
     known = len(integrator.conditions)
     solved = solve_system(
-        {unknowns[powers]: rate for powers, rate in rates.items()},
+        {unknowns[powers]: rates[powers] for powers in sorted(rates)},
         integrator,
         {unknowns[powers]: value for powers, value in initial.items()},
     )

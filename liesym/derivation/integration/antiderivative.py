@@ -139,7 +139,7 @@ def _next_by_parts(terms: Terms, refused: set[sp.Expr], u: sp.Symbol) -> sp.Expr
         for kernel in terms
         if not may_jump(kernel, u)
         for factor in sp.Mul.make_args(split_exponential(kernel, u)[0])
-        if _is_simpler_differentiated(*factor.as_base_exp(), u)
+        if _is_simpler_differentiated(factor, u)
     }
 
     def priority(factor: sp.Expr) -> tuple[int, int, int]:
@@ -149,7 +149,8 @@ def _next_by_parts(terms: Terms, refused: set[sp.Expr], u: sp.Symbol) -> sp.Expr
     return min(in_order(factors - refused), key=priority, default=None)
 
 
-def _is_simpler_differentiated(base: sp.Expr, power: sp.Expr, u: sp.Symbol) -> bool:
+def _is_simpler_differentiated(factor: sp.Expr, u: sp.Symbol) -> bool:
+    base, power = factor.as_base_exp()
     if isinstance(base, Primitive) and base.args[0].has(u):
         return False
     return isinstance(base, _BY_PARTS) and power in range(1, 5)

@@ -31,8 +31,8 @@ def periodic_integral(
     """The integral in closed form, or None."""
     f = _with_floors(f, u)
     arguments = [_unstepped(step.args[0]) for step in _floors(f, u)]
-    rates = [slope(argument, u) for argument in arguments]
-    if not rates or not all(rates):
+    rates = [rate for argument in arguments if (rate := slope(argument, u))]
+    if not rates or len(rates) < len(arguments):
         return None
     signed = {s: sp.Dummy(s.name, positive=True) for s in in_order(rates[0].free_symbols)}
     period = _common_period([rate.xreplace(signed) for rate in rates])

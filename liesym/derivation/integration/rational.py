@@ -38,9 +38,8 @@ def rational(kernel: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
         numerator = (top * bottom.quo(block).invert(block)).rem(block)
         for power in range(multiplicity, 0, -1):
             numerator, digit = numerator.div(factor)
-            parts.append(
-                _fraction(*(p.as_expr().xreplace(unmask) for p in (digit, factor)), power, u)
-            )
+            above, below = (p.as_expr().xreplace(unmask) for p in (digit, factor))
+            parts.append(_fraction(above, below, power, u))
     return None if None in parts else sp.Add(*parts).xreplace(unmask)
 
 

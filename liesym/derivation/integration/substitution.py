@@ -88,14 +88,14 @@ def _exponential(kernel: sp.Expr, u: sp.Symbol) -> Substitution | None:
     )
     if not inner or kernel.has(Primitive) or inner[0].has(sp.I):
         return None
-    ratios = [reduced(slope(exponent, u) / slope(inner[0], u)) for exponent in inner]
+    ratios = [reduced(exponent.diff(u) / inner[0].diff(u)) for exponent in inner]
     if not all(ratio.is_Rational for ratio in ratios):
         return None
     argument = inner[0] / sp.ilcm(1, *(ratio.q for ratio in ratios))
     nested = any(e.exp.has(sp.exp) for e in outermost if isinstance(e, sp.exp))
-    if not nested and slope(argument, u).could_extract_minus_sign():
+    if not nested and argument.diff(u).could_extract_minus_sign():
         argument = -argument
-    rate, w = slope(argument, u), sp.Dummy("w", positive=True)
+    rate, w = argument.diff(u), sp.Dummy("w", positive=True)
 
     def in_w(exponential: sp.Expr) -> sp.Expr:
         terms = linear_terms(exponential.exp, u)

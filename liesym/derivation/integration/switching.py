@@ -68,7 +68,8 @@ def switching_integral(
 def _stretches(
     f: sp.Expr, u: sp.Symbol, within: tuple[sp.Expr, sp.Expr] | None
 ) -> list[_Stretch] | None:
-    pending, finished = [_Stretch(f)], []
+    pending = [_Stretch(f)]
+    finished: list[_Stretch] = []
     while pending:
         if len(pending) + len(finished) > _MAX_STRETCHES:
             return None

@@ -90,7 +90,8 @@ def _grouped(terms: Terms) -> sp.Expr:
 
 def _joined_powers(term: sp.Expr, times: tuple[sp.Symbol, ...]) -> sp.Expr:
     """Write x^c y^-c as (x/y)^c. A real rate has positive bases under such powers."""
-    rest, bases = [], {}
+    rest = []
+    bases: dict[sp.Expr, sp.Expr] = {}
     for factor in in_order(sp.Mul.make_args(term)):
         base, power = factor.as_base_exp()
         if factor.is_Pow and not power.is_Rational and base.has(*times) and not base.has(sp.I):

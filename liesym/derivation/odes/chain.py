@@ -96,7 +96,7 @@ def links_in(
         if not feeders:
             heads[g] = Head(source, growth, initial[g])
         elif source == 0 and initial[g] == 0:
-            before = links.get(*feeders) or Link(heads[feeders[0]], 0, *feed, 0, sp.S.One)
+            before = links.get(feeders[0]) or Link(heads[feeders[0]], 0, feed[0], 0, sp.S.One)
             if link := _next_link(before, growth, feed[0], t):
                 links[g] = link
     return links

@@ -1,5 +1,7 @@
 """exp(M tau) for a constant matrix whose eigenvalues solve linear or quadratic equations."""
 
+from functools import lru_cache
+
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
@@ -9,6 +11,7 @@ from liesym.derivation.integration.elementary import any_square_root
 from liesym.derivation.integration.rational import irreducible_constants
 from liesym.derivation.integration.terms import in_order, reduced
 
+_TAU = sp.Dummy("tau")
 _MAX_SIZE = 8
 #: Exact arithmetic grows quickly with size * parameters; beyond this the equations are kept.
 _MAX_SYMBOLIC_LOAD = 18
@@ -32,6 +35,12 @@ def even_and_odd(square: sp.Expr, tau: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 def matrix_exponential(matrix: sp.Matrix, tau: sp.Symbol) -> sp.Matrix | None:
     """exp(matrix * tau) as a sum over the spectral projectors, or None."""
+    found = _exponential(sp.ImmutableMatrix(matrix), _TAU)
+    return None if found is None else sp.Matrix(found.xreplace({_TAU: tau}))
+
+
+@lru_cache(maxsize=32)
+def _exponential(matrix: sp.ImmutableMatrix, tau: sp.Symbol) -> sp.Matrix | None:
     if matrix.is_diagonal():
         return sp.diag(*(sp.exp(entry * tau) for entry in matrix.diagonal()))
     if series := _terminating_series(matrix, tau):

@@ -16,7 +16,7 @@ def linear_parts(
     rates: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]
 ) -> tuple[sp.Matrix, sp.Matrix] | None:
     """A and B, or None if the rates are not linear in the unknowns."""
-    rows = []
+    rows: list[list[sp.Expr]] = []
     for rate in rates:
         rows.append([])
         for unknown in unknowns:

@@ -78,6 +78,7 @@ class _System:
     def _solve(self, block: list[sp.Symbol]) -> None:
         zeros = {g: value for g, value in self.explicit.items() if value == 0}
         at_rest = {**zeros, **dict.fromkeys(block, sp.S.Zero)}
+        values: list[sp.Expr] | None
         if all(self.initial[g] == 0 and self.rates[g].xreplace(at_rest) == 0 for g in block):
             values = [sp.S.Zero] * len(block)
         elif chained := self._chained(block[0]):

@@ -1,46 +1,31 @@
 """From a model to its product of exponentials."""
 
 import itertools
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.algebra import selection
-from liesym.algebra.closure import Limits, closure
-from liesym.algebra.grouping import Groups, by_transition, group
+from liesym.algebra.closure import Limits
+from liesym.algebra.grouping import Groups
 from liesym.algebra.lie_algebra import LieAlgebra, independent_vectors, operator_list
 from liesym.algebra.linear import Vector
 from liesym.algebra.naming import name_elements
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
 from liesym.algebra.truncation import Truncate, truncation_limits
+from liesym.derivation.choice import Chooser, without_inflow
 from liesym.derivation.conditions import divisors, non_zero
 from liesym.derivation.product import Product
-from liesym.errors import ModelError, NotClosedError
+from liesym.errors import ModelError
 from liesym.models.model import Model, NormalForm
-from liesym.operators.atoms import Survey, outermost_named, survey
+from liesym.operators.atoms import Survey, survey
 from liesym.operators.family import Terms
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.scalars import to_sympy
 from liesym.operators.validation import parameters_of
 from liesym.operators.weyl import Weyl
-
-# A batch brings a factor for each product of powers of z - 1 up to its size. Past this many, one
-# inflow factor is shorter, and does not cancel as their alternating sum does.
-_MAX_POWERS = 12
-
-
-@dataclass(frozen=True)
-class _Choice:
-    """The factors in order, for all of H or for H without its inflow."""
-
-    vectors: list[Vector]
-    groups: Groups
-    splits_inflow: bool
 
 
 def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> Product:
@@ -50,7 +35,7 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
     form = model._normal_form(given)
     monomials = [*form.terms, *(m for X in given for m in _constant_terms(X, form, model))]
     space = Space(form.family, truncation_limits(truncate, form.family, monomials))
-    chooser = _Chooser(model, form, space, limits, independent_vectors(space, given))
+    chooser = Chooser(model, form, space, limits, independent_vectors(space, given))
     choice = chooser.choose(minimal)
 
     found = survey([model.generator, *given])
@@ -61,7 +46,7 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
     phase = -sp.I if model.schrodinger else sp.S.One
     names = _scalar_names(found, model)
     variables = _variables(model.species, names)
-    finite = _without_inflow(form.terms) if choice.splits_inflow else form.terms
+    finite = without_inflow(form.terms) if choice.splits_inflow else form.terms
     return Product(
         model=model,
         algebra=algebra,
@@ -85,122 +70,6 @@ def _constant_terms(operator: sp.Expr, form: NormalForm, model: Model) -> Terms:
             f"{', '.join(model.species)}. Leave out the operators that act on it."
         )
     return terms
-
-
-class _Chooser:
-    """Tries the algebras for H from the most to the least preferred."""
-
-    def __init__(
-        self, model: Model, form: NormalForm, space: Space, limits: Limits, fixed: list[Vector]
-    ) -> None:
-        self.model, self.form, self.space = model, form, space
-        self.limits, self.fixed = limits, fixed
-        self.named = self._named_vectors()
-
-    def _named_vectors(self) -> list[Vector]:
-        """The user's own constant operators in H. Those of a reaction model are liesym's."""
-        vectors = []
-        for operator in outermost_named(self.model.generator) if not self.model._reactions else ():
-            terms = normal_form(operator, self.form.family)
-            if not any(v.has(self.model.time, BurstFunction) for v in terms.values()):
-                vectors.append(self.space.convert(terms))
-                self.space.learn(operator, vectors[-1])
-        return [vector for vector in vectors if vector]
-
-    def choose(self, minimal: bool) -> _Choice:
-        refusals, lone = [], []
-        for splits in self._splittings(minimal):
-            terms = _without_inflow(self.form.terms) if splits else self.form.terms
-            groups = group(self.space, terms, self.model.time)
-            try:
-                vectors = self._factors(groups, minimal, use_names=not splits)
-            except NotClosedError as refusal:
-                refusals.append(refusal)
-                continue
-            if vectors is not None:
-                return _Choice(vectors, groups, splits)
-            lone.append((groups, splits))
-        if not lone:
-            raise self._explained(refusals[-1])
-        groups, splits = lone[0]
-        vectors = selection.unrefined(self.space, groups, self.limits)
-        return _Choice(self._ordered(vectors), groups, splits)
-
-    def _splittings(self, minimal: bool) -> list[bool]:
-        """Whether to split off the inflow, in the order in which to try it."""
-        if self.form.bursts != 0 and not self._can_split():
-            raise NotClosedError(
-                "Bursts solve only beside rates of degree at most 1 in the counts, with a basis "
-                "free of inflow. Use ls.direct(model, max_count)."
-            )
-        if self.form.bursts != 0 or not self._can_split():
-            return [self.form.bursts != 0]
-        batch = max(sum(raised) for raised, lowered in self.form.terms if not any(lowered))
-        is_large = batch > 1 and math.comb(batch + len(self.model.species), batch) > _MAX_POWERS
-        is_asked_for = minimal or self.fixed or self.space.limits
-        return [True, False] if is_large and not is_asked_for else [False, True]
-
-    def _explained(self, refusal: NotClosedError) -> NotClosedError:
-        """The refusal in terms of single transitions, if H has them and they too fail to close."""
-        terms = self.form.terms
-        if not isinstance(self.form.family, Weyl) or self.fixed or self.model.schrodinger:
-            return refusal
-        is_linear = all(sum(lowered) <= 1 for _, lowered in terms)
-        groups = group(self.space, _without_inflow(terms) if is_linear else terms, self.model.time)
-        pieces = by_transition(self.space, groups.by_parameter)
-        try:
-            closure(self.space, [self.space.normalised(piece) for piece in pieces], self.limits)
-        except NotClosedError as clearer:
-            refusal = clearer
-        if is_linear and len(groups.by_time) > 1:
-            hint = "Linear rates do solve if all but the inflow share one function of time."
-            return NotClosedError(f"{refusal}\n{hint}")
-        return refusal
-
-    def _can_split(self) -> bool:
-        """Whether H is a vector field plus a function, and the given factors are vector fields."""
-        if not isinstance(self.form.family, Weyl) or self.model.schrodinger:
-            return False
-        orders = {sum(lowered) for _, lowered in self.form.terms}
-        has_inflow = 0 in orders or self.form.bursts != 0
-        fields_only = all(sum(lowered) == 1 for vector in self.fixed for _, lowered in vector)
-        return has_inflow and orders <= {0, 1} and fields_only
-
-    def _factors(self, groups: Groups, minimal: bool, use_names: bool) -> list[Vector] | None:
-        """None if H is a single operator that no good algebra takes apart."""
-        space, limits = self.space, self.limits
-        if self.fixed:
-            return selection.smallest(space, groups, limits, self.fixed)
-        if not minimal:
-            if use_names and (whole := self._named_factors(groups)):
-                return whole
-            if len(space.span(groups.by_time.values())) == 1:
-                vectors = selection.refined(space, groups, limits)
-                return None if vectors is None else self._ordered(vectors)
-        return self._ordered(selection.smallest(space, groups, limits))
-
-    def _named_factors(self, groups: Groups) -> list[Vector] | None:
-        """The named operators, with the identity if H needs it, if they are solvable."""
-        space = self.space
-        for generators in (self.named, [*self.named, space.convert(space.family.one())]):
-            span = space.span(generators)
-            if self.named and all(vector in span for vector in groups.by_time.values()):
-                try:
-                    vectors = closure(space, generators, self.limits)
-                except NotClosedError:
-                    return None
-                structure = Structure(space, selection.by_simplicity(space, vectors))
-                return selection.ordered(structure, True) if structure.is_solvable else None
-        return None
-
-    def _ordered(self, vectors: list[Vector]) -> list[Vector]:
-        return selection.ordered(
-            Structure(self.space, selection.by_simplicity(self.space, vectors))
-        )
-
-
-def _without_inflow(terms: Terms) -> Terms:
-    return {monomial: value for monomial, value in terms.items() if any(monomial[1])}
 
 
 def _inflow(form: NormalForm, model: Model, variables: Sequence[sp.Symbol]) -> sp.Expr:

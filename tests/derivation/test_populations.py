@@ -97,3 +97,12 @@ def test_verify_rejects_a_wrong_inflow_factor(part):
     solution._inflow = replace(inflow, **{part: wrong[part]})
     with pytest.raises(ls.VerificationError):
         solution.verify()
+
+
+def test_a_rate_matrix_may_pass_the_usual_limit_on_dimension():
+    size = 17
+    H = sp.zeros(size)
+    for state in range(1, size):
+        H[state, state - 1], H[state - 1, state] = sp.Function("f")(t), state
+    H -= sp.diag(*(sum(H[:, state]) for state in range(size)))
+    assert len(ls.solve(H, t).equations) == size * (size - 1)

@@ -97,7 +97,7 @@ class Evaluator:
         return self._context.convert(self._functions[name](float(time.real)))
 
     def _function(self, node: sp.Basic) -> Callable:
-        if isinstance(node, sp.exp | sp.sin | sp.cos):
+        if isinstance(node, sp.exp | sp.sin | sp.cos | sp.tan | sp.sinh | sp.cosh | sp.tanh):
             return getattr(self._context, type(node).__name__)
         function = _mpmath_function(node.func, len(node.args))
         if isinstance(node, sp.Expr):

@@ -39,10 +39,13 @@ def verify(
     sample = draw(product, conditions)
     sample = replace(sample, parameters=sample.parameters | arguments(product))
     errors = {"equations against the action of H": check_equations(product, equations, sample)}
+    has_formulas = tuple(coefficients) != product.unknowns
+    if not has_formulas and inflow is None:
+        return Verification(errors)
     trajectory = solve_numerically(product, equations, sample)
     trajectory = within_conditions(product, sample, trajectory, conditions)
     evaluate, end = precise_evaluator(product, sample, trajectory), trajectory.edges[-1]
-    if tuple(coefficients) != product.unknowns:
+    if has_formulas:
         error = check_coefficients(product, coefficients, evaluate, trajectory)
         errors[f"coefficients against integration up to t = {end:.3g}"] = error
     if inflow is not None:

@@ -49,6 +49,9 @@ class Nodes(NamedTuple):
 
 def arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> Nodes:
     """A rule that meets the tolerance on the integrands `probes`."""
+    # A short interval at a late time holds few floating-point numbers, until it is moved to 0.
+    shift = np.where(job.t - job.t0 < abs(job.t) / 4, job.t, 0)
+    job = job._replace(t0=job.t0 - shift, t=job.t - shift, origin=job.origin + shift)
     estimate = partial(_on_panels, system, job, probes)
     panels, (solution, rates, _, _) = refine_panels(job, estimate, _probe_shares, 2**10)
     weights = (panels.end - panels.start)[:, None] * panel_rule().weights

@@ -51,8 +51,10 @@ def as_counts(value: Any, what: str) -> Any:
     """Non-negative whole numbers."""
     if type(value) is int and 0 <= value <= 2**53:
         return np.int64(value)
-    if np.ma.is_masked(value):
-        raise ValueError(f"{what} is missing{_place(value.mask)}; drop it or fill it in.")
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise ValueError(
+            f"{what} is missing{_place(np.ma.getmaskarray(value))}; drop it or fill it in."
+        )
     array = np.asarray(value)
     if array.dtype.kind == "O":
         cells = [cell if hasattr(cell, "__float__") else np.nan for cell in array.flat]

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from liesym.kernels.arrays import Array, ragged_ranges
 from liesym.kernels.job import Job
 
-MAX_PANELS = 2**19
+MAX_PANELS = 2**17
 
 
 class TooManyPanelsError(ValueError):

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+import sympy as sp
+from solvers.reference import solver_of
+
+import liesym as ls
+
+LINEAR = "-> X; a + b*t | X -> ; d*X | a = 1; b = 0; d = 1"
+PAIR = "S -> I; k(t)*S | I -> ; I | k = 1"
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda S: S(b=-1).pmf(2, 0, 5), "rate a . b.t of 0 -> X is negative at t"),
+        (lambda S: S(b=-1).coefficients(2), "is negative"),
+        (lambda S: S(d=-0.1).mean(2, 0), "rate d of X -> 0 is negative"),
+        (lambda S: S(a=np.nan), "'a' is not finite"),
+        (lambda S: S(a=np.sin), "'a' is a constant"),
+        (lambda S: S(D=1), "Unknown parameter 'D'.*Did you mean 'd'"),
+        (lambda S: S().pmf(1, 0, 5, t0=2), "before t0"),
+        (lambda S: S().pmf(1, -1, 5), "initial is negative"),
+        (lambda S: S().logpmf(1.5, 1, 0), "state is fractional"),
+        (lambda S: S().mean(1, {"Y": 1}), "Unknown species 'Y'"),
+        (lambda S: S().mean(np.inf, 1), "t is not finite"),
+        (lambda S: S().evolve(np.eye(3), 1), "vector has shape"),
+        (lambda S: S().pmf(1, 0, 10**9), "limit of 50,000,000"),
+        (lambda S: S().propagator(1), "needs max_count"),
+        (lambda S: S(a=[1, 2]).mean([1, 2, 3], 0), "do not broadcast"),
+        (lambda S: S().loglik([0, 2, 1], [1, 1, 1]), "not sorted: row 2"),
+        (lambda S: S().loglik([0, 1, 2], [1, 1]), "3 times but 2 counts.*row 2"),
+        (lambda S: S().loglik([0, 1, 2], [1, np.nan, 1]), "missing.*row 1"),
+        (lambda S: S().loglik([0, 1, 2], [1, 1, None]), "missing.*row 2"),
+        (lambda S: S().sample([2, 1], 0), "not sorted"),
+        (lambda S: S().sample([1, 2], 0, t0=1.5), "before t0"),
+    ],
+)
+def test_one_species(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(solver_of(LINEAR))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda S: S().mean(1, 5), "must be a mapping"),
+        (lambda S: S().logpmf({"S": 1}, 1, {"S": 2}), "no count for the species .'I'"),
+        (lambda S: S(k=lambda t: 1 - t).mean(2, {"S": 1}), "is negative"),
+        (lambda S: S(k=lambda t: np.sqrt(1 - t)).mean(2, {"S": 1}), "not finite"),
+        (lambda S: S(k=lambda t: 1 / abs(t - 0.7)).mean(2, {"S": 1}), "not met|not finite"),
+        (
+            lambda S: S(k=lambda t: np.random.default_rng(0).random(t.shape)).mean(2, {"S": 1}),
+            "not met",
+        ),
+    ],
+)
+def test_two_species(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(solver_of(PAIR))
+
+
+def test_a_rate_that_dips_below_zero_between_nodes():
+    with pytest.raises(ValueError, match="is negative"):
+        solver_of("-> X; 1 + a*sin(t)")(a=1.0001).mean(9, 0)
+
+
+def test_a_missing_parameter():
+    with pytest.raises(ValueError, match="Missing a value for the parameters .'k'"):
+        solver_of("X -> ; k*X")()
+
+
+def test_more_individuals_than_places():
+    with pytest.raises(ValueError, match="N - X is -2 at the start"):
+        solver_of("-> X; N - X")(N=3).mean(1, 5)
+
+
+def test_a_function_that_numpy_lacks():
+    t, n = sp.symbols("t n")
+    with pytest.raises(ls.UnsupportedError, match="cannot evaluate zeta.*callable"):
+        ls.solve(sp.zeta(t + 2) * (ls.jump("R", 1, {n: 1}) - 1), t).to_python()

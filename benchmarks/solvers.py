@@ -39,7 +39,9 @@ def fastest_method(workload):
     # Without narrow bands, the implicit methods take tens of seconds.
     methods = ["RK45", "DOP853", *(["LSODA", "BDF", "Radau"] if workload.bands else [])]
     calls = {method: partial(integrate, workload, method) for method in methods}
-    times = {m: median_time(lambda k, call=call: call(1 + 1e-6 * k), 0.2) for m, call in calls.items()}
+    times = {
+        m: median_time(lambda k, call=call: call(1 + 1e-6 * k), 0.2) for m, call in calls.items()
+    }
     return min(times, key=times.get), min(times.values())
 
 
@@ -71,7 +73,14 @@ def main():
         late = f"{timed(solve, 1000.0) / timed(solve, 1.0):.2f}" if workload.bands else ""
         memory = peak_memory(solve, t, 10) / peak_memory(solve, t, 1)
         scalings.append([workload.name, late, f"{timed(solve, t, 10) / own:.1f}", f"{memory:.1f}"])
-    header = ["Workload", "liesym", "solve_ivp", "Formula", "solve_ivp / liesym", "liesym / formula"]
+    header = [
+        "Workload",
+        "liesym",
+        "solve_ivp",
+        "Formula",
+        "solve_ivp / liesym",
+        "liesym / formula",
+    ]
     print_table(header, speeds)
     header = ["Workload", "t = 1000 / t = 1", "Time at 10 times the counts", "Memory at 10 times"]
     print_table(header, scalings)

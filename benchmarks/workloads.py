@@ -84,7 +84,9 @@ class Epidemic:
         size = 200 * scale + 1
         s, i = np.indices((size, size), float).reshape(2, -1)
         kept = np.flatnonzero(s + i < size)
-        infection, recovery = (m[kept][:, kept] for m in (_generator(s, 1 - size), _generator(i, -1)))
+        infection, recovery = (
+            m[kept][:, kept] for m in (_generator(s, 1 - size), _generator(i, -1))
+        )
         terms = [(lambda t: 0.01 * x * np.exp(0.2 * t), infection), (lambda t: 0.1, recovery)]
         return terms, _point(len(kept), -1)
 
@@ -94,7 +96,9 @@ class Epidemic:
         density = 0.01 * x * np.exp(0.2 * u - 0.05 * x * np.expm1(0.2 * u) - 0.1 * (t - u))
         ill = density @ Epidemic.weights * t / 2
         gone = logs[start] + n[::-1] * np.log(-np.expm1(-exposure) - ill) - logs[::-1]
-        gone = np.lib.stride_tricks.sliding_window_view(np.append(gone, np.full(start, -np.inf)), len(n))
+        gone = np.lib.stride_tricks.sliding_window_view(
+            np.append(gone, np.full(start, -np.inf)), len(n)
+        )
         return np.exp((-n * exposure - logs)[:, None] + (n * np.log(ill) - logs) + gone).ravel()
 
 

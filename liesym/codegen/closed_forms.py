@@ -108,6 +108,12 @@ def _paired_exponentials(total: sp.Expr) -> sp.Expr:
     return total
 
 
+def closed_integral(rate: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Basic]]:
+    """The integral from t0 to t, and its conditions. Raises ``UnprovedError``."""
+    solver = _Variation(sp.Matrix([since_start(rate, t)]))
+    return stabilised(solver.exponent(0), t), solver.conditions
+
+
 def closed_system(
     size: int, terms: Sequence[Term], rates: Sequence[sp.Expr], writer: Writer, skip: tuple = ()
 ) -> Call | None:

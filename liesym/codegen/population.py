@@ -10,7 +10,13 @@ from sympy.core.function import AppliedUndef
 
 from liesym.codegen import systems
 from liesym.codegen.channels import Channel, Channels, independent_groups
-from liesym.codegen.closed_forms import Term, closed_system, is_trackable, where_valid
+from liesym.codegen.closed_forms import (
+    Term,
+    closed_integral,
+    closed_system,
+    is_trackable,
+    where_valid,
+)
 from liesym.codegen.layout import Call, Code
 from liesym.codegen.periods import is_periodic
 from liesym.codegen.plan import Plan, Rates, brief
@@ -134,9 +140,11 @@ class _Planner:
         power = sp.cancel(ratio.diff(t) / with_constant_functions(arrival))
         if not power.has(t) and all(channel.offspring == (2,) for channel in own):
             with suppress(UnprovedError):
-                holds = where_valid(self.written, (), self.writer)
-                summary = "C and nu, where immigration over birth is C s^nu."
-                function = self.writer.function("_power_law", "t, values", summary, [ratio, power])
+                growth, conditions = closed_integral(birth, t)
+                holds = where_valid(self.written, conditions, self.writer)
+                summary = "C and nu, where immigration over birth is C s^nu, and then -log s."
+                arguments, formulas = "t0, t, span, values", [ratio, power, growth]
+                function = self.writer.function("_power_law", arguments, summary, formulas)
                 return {"closed": Call("PowerRatio", function, holds)}
         return {}
 

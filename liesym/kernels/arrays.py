@@ -39,6 +39,9 @@ def toeplitz_rows(first: Array, size: int) -> Array:
 def convolve_last(grid: Array, weights: Array) -> Array:
     """Convolve grid[i, ..., :] with weights[i, :] by direct sums, which keep tails exact."""
     size = grid.shape[-1]
+    if grid.size == size:
+        last = weights.shape[1] - (weights[0, ::-1] != 0).argmax()
+        return np.convolve(grid.ravel(), weights[0, :last])[:size].reshape(grid.shape)
     result = np.zeros(grid.shape)
     used = np.flatnonzero(weights[:, :size].any(axis=0))
     if not len(used):

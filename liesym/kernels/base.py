@@ -1,7 +1,6 @@
 """What every solver shares: its parameters, and turning arguments into a batch."""
 
 from collections.abc import Mapping
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -77,25 +76,24 @@ class BaseSolver:
 
     def _job(self, t: Any, t0: Any, per_path: bool = False) -> tuple[Job, tuple[int, ...]]:
         """The flat batch, and its shape. `per_path` adds a last axis to the parameters."""
-        t, t0 = as_numbers(t, "t"), as_numbers(t0, "t0")
+        t, t0, values = as_numbers(t, "t"), as_numbers(t0, "t0"), self._values
         arrays = {
             name: value[..., None] if per_path else value
-            for name, value in self._values.items()
+            for name, value in values.items()
             if isinstance(value, np.ndarray)
         }
-        shape = common_shape(**{**arrays, "t": t, "t0": t0})
-
-        def flat(array: Any) -> Array:
-            return np.broadcast_to(array, shape).ravel() if shape else array.reshape(1)
-
-        t, t0 = flat(t), flat(t0)
-        if self._is_markov and (t < t0).any():
+        if arrays or t.ndim or t0.ndim:
+            shape = common_shape(**{**arrays, "t": t, "t0": t0})
+            t, t0 = np.broadcast_to(t, shape).ravel(), np.broadcast_to(t0, shape).ravel()
+            values = values | {k: np.broadcast_to(x, shape).ravel() for k, x in arrays.items()}
+        else:
+            shape, t, t0 = (), np.array([t]), np.array([t0])
+        if self._is_markov and np.count_nonzero(t < t0):
             row = np.argmax(t < t0)
             raise ValueError(
                 f"t = {t[row]} is before t0 = {t0[row]}, and a Markov model runs only forwards."
             )
-        values = self._values | {name: flat(array) for name, array in arrays.items()}
-        job = Job(self, values, t0, t, self._breakpoints, np.zeros(prod(shape)))
+        job = Job(self, values, t0, t, self._breakpoints, np.zeros(len(t)))
         return (self._functions.prepare(job) if self._functions else job), shape
 
 
@@ -118,6 +116,6 @@ class Factored:
 
 
 def finite_result(result: Array, what: str) -> Array:
-    if not np.isfinite(result).all():
+    if not (np.isfinite(result.sum()) or np.isfinite(result).all()):
         raise ValueError(f"{what} overflows floating point; ask for a shorter interval.")
     return result

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from liesym.kernels.arrays import Array
-from liesym.kernels.job import Formulas, Job, stack_formulas
+from liesym.kernels.job import Formulas, Job
 from liesym.kernels.tracked import evaluate_tracked
 
 
@@ -31,21 +31,27 @@ class PowerRatio(NamedTuple):
     """With no deaths, let s = exp(-integral of b from u to t), and a / b = C s^nu.
 
     Then c_k is C times the integral of s^nu (1 - s)^(k - 1) ds, an incomplete beta function.
+    The formulas give C, nu, and the integral of b from t0 to t.
     """
 
     formulas: Formulas
     holds: Formulas
 
-    def evaluate(self, job: Job, solution: Array, size: int) -> Array | None:
+    def evaluate(self, job: Job, size: int) -> Array | None:
         """c[row, k], with their total in place of c_0; None where these formulas do not hold."""
         if job.model._functions and any(map(callable, job.values.values())):
             return None
-        scale, power = stack_formulas(self.formulas(job.t, job.values), job.t.shape)
-        if not (self.holds(job.t0, job.t, job.values) & (scale < 1e6) & (power >= 0)).all():
+        found, holds = evaluate_tracked(self.formulas, self.holds, job)
+        scale, power, growth = (np.asarray(entry.value)[..., None] for entry in found)
+        holds = holds & (found[2].error < 1e-13 * found[2].value)
+        if not np.all(holds & (found[0].value < 1e6) & (found[1].value >= 0)):
             return None
-        growth = np.logaddexp(0, solution[:, 0, 1])
-        counts, order = np.arange(float(size)), power[:, None] + 1
-        result = special.betainc(counts, order, -np.expm1(-growth)[:, None])
-        result *= special.beta(counts, order)
-        result[:, 0] = growth * special.exprel(-power * growth)
-        return scale[:, None] * result if np.isfinite(result).all() else None
+        # The incomplete beta function of each k is that of the last, plus positive terms.
+        counts, order, grow = np.arange(1.0, size + 1), power + 1, -np.expm1(-growth)
+        log_beta = np.log(np.maximum(counts - 1, 1) / (counts + power)).cumsum(axis=-1)
+        terms = np.exp(counts * np.log(grow) - order * growth - log_beta) / counts
+        terms[..., -1:] = special.betainc(size, order, grow)
+        result = np.empty((len(job.t), size + 1))
+        result[:, 1:] = scale * np.exp(log_beta) * terms[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        result[:, :1] = scale * growth * special.exprel(-power * growth)
+        return result[:, :size] if np.isfinite(result.sum()) else None

@@ -79,20 +79,22 @@ class ClusteredSpecies(ClusteredPart):
 
     def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
         (size,), founders = shape, initial[:, 0]
-        solution = transfer(self.system, job)
         if self.shape and (order := self.shape.evaluate(job)) is not None:
-            return descendants_pmf(lineage_from(solution[:, row]), founders, size, order[:, row])
-        clusters = self.closed.evaluate(job, solution[0], size) if self.closed else None
+            return descendants_pmf(self._lineage(job, row), founders, size, order[:, row])
+        clusters = self.closed.evaluate(job, size) if self.closed else None
         if clusters is None:
             clusters = np.exp(self._clusters(job, size - 1)[0])
         newcomers = compound_pmf(clusters, clusters[:, 0], size)[row]
-        if not founders.any():
+        if not np.count_nonzero(founders):
             return newcomers
-        descendants = descendants_pmf(lineage_from(solution[:, row]), founders, size, None)
+        descendants = descendants_pmf(self._lineage(job, row), founders, size, None)
         return convolve_last(newcomers, descendants)
 
+    def _lineage(self, job: Job, row: Array) -> Lineage:
+        return lineage_from(transfer(self.system, job)[:, row])
+
     def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
-        lineage = lineage_from(transfer(self.system, job)[:, row])
+        lineage = self._lineage(job, row)
         if self.shape and (order := self.shape.evaluate(job)) is not None:
             return log_descendants(lineage, initial[:, 0], state[:, 0], order[:, row])
         if state.max() > 2_000_000:

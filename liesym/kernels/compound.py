@@ -26,9 +26,15 @@ def compound_pmf(clusters: Array, total: Array, size: int) -> Array:
 
 def _by_blocks(weighted: Array, total: float, size: int) -> Array:
     """Triangular solves, rescaled between them because p_0 = exp(-total) may underflow."""
-    result, log_scale, first = np.zeros(size), -total - 100, 1
-    result[0], mean = np.exp(100.0), weighted.sum()
+    result, log_scale = np.zeros(size), -total - 100
     matrix = toeplitz_rows(-weighted, min(size, 256))
+    # No p_n / p_0 is above exp(total), so a modest total needs no care.
+    first = len(matrix) if total <= 400 else 1
+    result[0], mean = np.exp(100.0), weighted.sum()
+    matrix.flat[:: len(matrix) + 1] = np.maximum(np.arange(len(matrix)), 1)
+    result[:first] = dtrsv(matrix[:first, :first].T, result[:first], lower=1)
+    if first == size:
+        return result * np.exp(log_scale)
     weighted = weighted[: np.flatnonzero(weighted).max(initial=0) + 1]
     while first < size:
         growth = np.log(max(mean / first, 2)) if total > 400 else 1

@@ -29,7 +29,7 @@ def solve_panels(system: LinearSystem, panels: Panels, sampled: Sampled) -> tupl
         loop_speed = loop_speed * shrink[:, 0]
 
     exponent = diagonal @ rule.running
-    targets, sources = np.array(system.edges, dtype=int).reshape(-1, 2).T
+    targets, sources = system.edge_ends
     gap = exponent[sources] - exponent[targets]
     stiff = (abs(gap).max(axis=-1) > 40) | (system.in_cycle[:, None] & (loop_speed > 8))
     factors = np.where(stiff[..., None], 0, np.exp(gap))
@@ -80,7 +80,9 @@ def _sum_paths(
             for edge, source in feeds[state]:
                 if not system.in_cycle[edge]:
                     error[state] += strength[edge] * error[source]
-        change = abs(paths[..., -1] - before) * system.in_cycle.any()
+        if not system.has_cycle:
+            return paths, error
+        change = abs(paths[..., -1] - before)
         if (change <= 1e-15 * abs(before) + error / 10).all():
             break
     return paths, error + change
@@ -105,7 +107,7 @@ def _slopes(
 
 def _ceiling(system: LinearSystem, diagonal: Array, flows: Array, stiff: Array) -> Array:
     """Upper bounds on the entries whose paths were left out as too stiff for this panel."""
-    targets, sources = np.array(system.edges).T
+    targets, sources = system.edge_ends
     column_sums = diagonal.copy()
     np.add.at(column_sums, sources, flows)
     weights = panel_rule().weights

@@ -97,6 +97,8 @@ def _is_column(series: Any) -> bool:
 
 
 def grid_shape(max_count: Any, species: tuple[str, ...]) -> tuple[int, ...]:
+    if type(max_count) is int and max_count >= 0:
+        return (max_count + 1,) * len(species)
     if hasattr(max_count, "keys"):
         tops = by_species(max_count, species, "max_count", complete=True)
     else:

@@ -33,6 +33,11 @@ def lineage_from(solution: Array) -> Lineage:
 
 def binomial_pmf(survive: Array, die: Array, founders: Array, size: int) -> Array:
     """[row, k] for k below `size`, as far as it can be positive, from logarithms."""
+    if len(founders) == 1 and founders[0] < min(size, 10**6):
+        counts = np.arange(founders[0] + 1.0)
+        logs = gammaln(counts + 1)
+        ways = logs[-1] - logs - logs[::-1]
+        return np.exp(ways + counts * survive[0] + counts[::-1] * die[0])[None]
     founders = founders[:, None]
     counts = np.arange(min(size, founders.max() + 1))
     alive = np.minimum(counts, founders)

@@ -3,7 +3,6 @@
 from math import prod
 
 import numpy as np
-from scipy.special import gammaln
 
 from liesym.kernels.arrays import Array, chunks, convolve_last
 from liesym.kernels.compound import log_compound, too_much_work
@@ -24,26 +23,23 @@ def fates_of(solution: Array, visible: int) -> Array:
     return np.concatenate([gone, columns[..., :visible]], axis=-1)
 
 
-def _along(values: Array, axis: int, axes: int) -> Array:
-    return values.reshape(len(values), *[1] * axis, -1, *[1] * (axes - axis - 1))
-
-
 def _multinomial_pmf(fates: Array, founders: Array, shape: tuple[int, ...]) -> Array:
-    top = founders.max()
-    reached = (fates[:, 1:] > LOG_ZERO / 2).any(axis=0)
-    inner = tuple(min(size, top + 1) if reached[i] else 1 for i, size in enumerate(shape))
-    totals = np.arange(sum(inner) - len(inner) + 1)
-    placed = np.minimum(totals, founders[:, None])
-    by_total = log_falling(founders[:, None], placed) + (founders[:, None] - placed) * fates[:, :1]
-    by_total[totals > placed] = LOG_ZERO
-    strides = (by_total.strides[0], *[8] * len(inner))
-    logs = np.ndarray((len(fates), *inner), float, by_total, 0, strides).copy()
-    for axis, size in enumerate(inner):
-        counts = np.arange(float(size))
-        logs += _along(counts * fates[:, axis + 1, None] - gammaln(counts + 1), axis, len(inner))
-    result = np.zeros((len(fates), *shape))
-    np.exp(logs, out=result[(slice(None), *map(slice, inner))], where=logs > -745)
-    return result
+    """Independent Poissons, given their total: factors below 1, with no exponential on the grid."""
+    rows, n = len(fates), founders[:, None]
+    log_n = np.log(np.maximum(n, 1))
+    totals = np.arange(sum(shape) - len(shape) + 1)
+    placed = np.minimum(totals, n)
+    # The factor for those that are gone, with the means exp(-n p) that the other factors take.
+    by_total = log_falling(n, placed) - placed * log_n + (n - placed) * fates[:, :1]
+    means = fates[:, 1:] + log_n
+    by_total = np.exp(by_total + np.exp(means).sum(axis=1, keepdims=True)) * (totals <= n)
+    strides = (by_total.strides[0], *[8] * len(shape))
+    grid = np.ndarray((rows, *shape), float, by_total, 0, strides)
+    for axis, size in enumerate(shape):
+        along = (rows, *[1] * axis, size, *[1] * (len(shape) - axis - 1))
+        factor = poisson_pmf(means[:, axis], size).reshape(along)
+        grid = np.multiply(grid, factor, out=grid if axis else None, order="C")
+    return grid
 
 
 def _convolve_along(grid: Array, weights: Array, axis: int) -> Array:
@@ -118,14 +114,15 @@ class Network(Part):
     def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
         fates, arrivals = (jets[0] for jets in self._law(job, row))
         founders = self.founders(job, row, initial)
-        spread = (fates[..., 1:] > LOG_ZERO / 2).any(axis=0).sum(axis=1)
+        most, reach = founders.max(axis=0).tolist(), self.system.reach[: len(shape)].sum(axis=0)
         # One group has a formula; let it be the one that would cost most to convolve.
-        first = np.argmax(founders.max(axis=0) * np.where(spread > 1, 1e9, 1))
+        first, *others = sorted(
+            range(len(most)), key=lambda j: -most[j] * (1 + 1e9 * (reach[j] > 1))
+        )
         grid = _multinomial_pmf(fates[:, first], founders[:, first], shape)
-        for source in range(founders.shape[1]):
-            if source != first:
-                grid = add_founders(grid, fates[:, source], founders[:, source])
-        for axis in np.flatnonzero((arrivals > LOG_ZERO / 2).any(axis=0)):
+        for source in filter(most.__getitem__, others):
+            grid = add_founders(grid, fates[:, source], founders[:, source])
+        for axis in self.system.reach[: len(shape), -1].nonzero()[0]:
             grid = _convolve_along(grid, poisson_pmf(arrivals[:, axis], shape[axis]), axis)
         return grid
 

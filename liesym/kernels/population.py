@@ -177,6 +177,8 @@ class PopulationSolver(BaseSolver):
     def _grids(self, job: Job, row: Array, initial: Array, grid: tuple[int, ...]) -> Array:
         if not len(row):
             return np.empty((0, *grid))
+        if len(self._parts) == len(job.t) == 1:
+            return finite_result(self._parts[0].pmf(job, row, initial, grid), "A probability")
         result = None
         for part in self._parts:
             own = tuple(grid[index] for index in part.species)

@@ -24,8 +24,10 @@ def checked_rates(job: Job, row: Array, times: Array) -> Array:
     model = job.model
     formulas = model._rates(times, job.values_at(row[:, None]))
     rates = stack_formulas(formulas, times.shape, model._dtype)
+    if model._is_markov and 0 <= rates.min() <= rates.max() < np.inf:
+        return rates
     faulty, fault = ~np.isfinite(rates), "not finite"
-    if model._is_markov and not faulty.any() and rates.min(initial=0) < 0:
+    if model._is_markov and not faulty.any():
         # A rate that only touches zero may come out a rounding error below it.
         faulty, fault = rates < -1e-14 * rates.max(axis=-1, keepdims=True), "negative"
         if not faulty.any():
@@ -41,13 +43,15 @@ def checked_rates(job: Job, row: Array, times: Array) -> Array:
 
 def _check_dips(job: Job, panels: Panels, times: Array, rates: Array) -> None:
     """Read each rate that nears zero where its interpolant is lowest, between the nodes."""
-    index, panel = np.nonzero(rates.min(axis=-1) < 0.02 * rates.max(axis=-1))
+    # Beside a smooth dip to zero, one node's value is several times the next one's.
+    steep = 3 * abs(rates[..., 1:] - rates[..., :-1]) > rates[..., 1:] + rates[..., :-1]
+    index, panel = steep.any(axis=-1).nonzero()
     if len(panel):
         curve = rates[index, panel] @ panel_rule().dense
         last = curve.shape[1] - 1
-        lowest = np.clip(curve.argmin(axis=1), 1, last - 1)
+        lowest = curve[:, 1:-1].argmin(axis=1) + 1
         left, centre, right = (curve[np.arange(len(panel)), lowest + k] for k in (-1, 0, 1))
-        shift = np.nan_to_num((left - right) / (2 * (left - 2 * centre + right))).clip(-1, 1)
+        shift = np.fmin(np.fmax((left - right) / (2 * (left - 2 * centre + right)), -1), 1)
         first, span = times[panel, 0], times[panel, -1] - times[panel, 0]
         probes = times[panel, ::4].copy()
         probes[:, 1] = first + span * (lowest + shift) / last

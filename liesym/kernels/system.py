@@ -30,6 +30,10 @@ class LinearSystem:
         return sorted({(to, source) for to, source, _, _ in self.terms if to != source})
 
     @cached_property
+    def edge_ends(self) -> Array:
+        return np.array(self.edges, dtype=int).reshape(-1, 2).T
+
+    @cached_property
     def reach(self) -> Array:
         """reach[i, j] is 1 if a path leads from j to i."""
         reach = np.eye(self.size)
@@ -49,6 +53,10 @@ class LinearSystem:
         return np.array([self.reach[source, to] > 0 for to, source in self.edges], dtype=bool)
 
     @cached_property
+    def has_cycle(self) -> bool:
+        return bool(self.in_cycle.any())
+
+    @cached_property
     def is_source(self) -> Array:
         entered = {to for to, _, _, _ in self.terms}
         return np.array([i >= self.conserved and i not in entered for i in range(self.size)])
@@ -62,9 +70,10 @@ class LinearSystem:
         return wanted
 
     def identity(self, jets: int, rows: int) -> Array:
-        result = np.zeros((jets, rows, self.size, self.size))
-        result[0] = (1 - np.eye(self.size)) * LOG_ZERO
-        return result
+        result = np.zeros((jets, rows, self.size**2))
+        result[0] = LOG_ZERO
+        result[..., :: self.size + 1] = 0
+        return result.reshape(jets, rows, self.size, self.size)
 
     def compose(self, later: Array, earlier: Array) -> Array:
         product = log_matmul(later, earlier)

@@ -1,6 +1,5 @@
 """Timing that the benchmarks share."""
 
-import itertools
 import platform
 import time
 
@@ -8,12 +7,11 @@ import time
 def median_time(call, seconds=0.5, fewest=3):
     """The median time of call(k) for k = 0, 1, ..., so that no two calls have the same values."""
     times, start = [], time.perf_counter()
-    for k in itertools.count():
+    while len(times) < fewest or time.perf_counter() - start < seconds:
         before = time.perf_counter()
-        call(k)
+        call(len(times))
         times.append(time.perf_counter() - before)
-        if k + 1 >= fewest and before - start > seconds:
-            return sorted(times)[len(times) // 2]
+    return sorted(times)[len(times) // 2]
 
 
 def print_table(header, rows):

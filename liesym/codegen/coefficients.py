@@ -95,7 +95,8 @@ def _closed(
     ):
         return None
     with suppress(UnprovedError):
-        holds = where_valid(plan.rates.formulas, found.conditions, writer, not plan.is_markov)
+        checked = plan.rates.formulas[: plan.independent_rates]
+        holds = where_valid(checked, found.conditions, writer, not plan.is_markov)
         formulas = [stabilised(value, writer.time) for value in found.values]
         arguments, summary = "t0, t, span, values", "The g_i in closed form."
         return Call(

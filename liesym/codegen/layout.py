@@ -10,11 +10,12 @@ import sympy as sp
 
 WIDTH = 100
 _INDENT = "    "
+_PACKED = "\1"  # A mark that no quoted string can hold.
 
 
 @dataclass(frozen=True)
 class Code:
-    """An expression that holds no string, so that it may be broken at any space."""
+    """An expression, written as it stands."""
 
     text: str
 
@@ -42,31 +43,36 @@ def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False) if text.isprintable() else ascii(text)
 
 
-def lay_out(prefix: str, value: Any, depth: int = 1, suffix: str = "") -> str:
-    """``prefix``, then the value, on one line if it fits and else one item a line."""
-    indent = _INDENT * depth
-    line = f"{indent}{prefix}{_flat(value)}{suffix}"
-    if len(line) <= WIDTH:
+def literal(number: complex) -> str:
+    if not number.imag:
+        return repr(number.real).replace("e+", "e")
+    imaginary = f"{literal(abs(number.imag))}j"
+    if not number.real:
+        return imaginary if number.imag > 0 else f"-{imaginary}"
+    return f"{literal(number.real)} {'+' if number.imag > 0 else '-'} {imaginary}"
+
+
+def statement(prefix: str, value: Any) -> str:
+    """``prefix`` and then the value, indented once."""
+    text = _laid_out(prefix, value, _INDENT, "")
+    # A formatter would give each of many short items a line of its own.
+    return text.replace(_PACKED, "") + "  # fmt: skip" * (_PACKED in text)
+
+
+def _laid_out(prefix: str, value: Any, indent: str, suffix: str) -> str:
+    """On one line if it fits, and else one item a line."""
+    line, inner = f"{indent}{prefix}{_flat(value)}{suffix}", indent + _INDENT
+    if len(line) <= WIDTH or not (isinstance(value, str) or _brackets(value)):
         return line
-    if brackets := _brackets(value):
-        opening, items, closing = brackets
-        if all(not label and len(_flat(item)) < 20 for label, item in items) and len(items) > 8:
-            words = " ".join(f"{_flat(item)},".replace(" ", "\0") for _, item in items)
-            body = [row.replace("\0", " ") for row in _wrapped(words, indent + _INDENT)]
-        else:
-            body = [lay_out(label, item, depth + 1, ",") for label, item in items]
-    elif isinstance(value, str):
-        opening, closing, step = (
-            "(",
-            ")",
-            max(8, (WIDTH - len(indent) - 6) * len(value) // len(quoted(value)) - 4),
-        )
-        body = [indent + _INDENT + quoted(value[i : i + step]) for i in range(0, len(value), step)]
+    opening, items, closing = _brackets(value) or ("(", [], ")")
+    if isinstance(value, str):
+        step = (WIDTH - len(inner) - 2) // max(len(quoted(char)) - 2 for char in value)
+        body = [inner + quoted(value[i : i + step]) for i in range(0, len(value), step)]
+    elif len(items) > 8 and all(not label and len(_flat(item)) < 24 for label, item in items):
+        words = " ".join(f"{_flat(item)},".replace(" ", "\0") for _, item in items)
+        body = [row.replace("\0", " ") + _PACKED for row in _wrapped(words, inner)]
     else:
-        opening, closing, text = "(", ")", _flat(value)
-        for operator in "+-*/&":
-            text = text.replace(f" {operator} ", f" {operator}\0")
-        body = [row.replace("\0", " ") for row in _wrapped(text, indent + _INDENT)]
+        body = [_laid_out(label, item, inner, ",") for label, item in items]
     return "\n".join([f"{indent}{prefix}{opening}", *body, f"{indent}{closing}{suffix}"])
 
 
@@ -104,4 +110,4 @@ def _flat(value: Any) -> str:
         return quoted(value)
     if value is not None and type(value) not in (bool, int, float, complex):
         raise TypeError(f"Cannot write {value!r} as a literal.")
-    return repr(value)
+    return literal(value) if isinstance(value, float | complex) else repr(value)

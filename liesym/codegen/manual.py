@@ -98,9 +98,10 @@ def usage_lines(model: Model, plan: Plan, parameters: Sequence[str]) -> list[str
         counts = ", ".join(
             f"{quoted(name)}: {model.initial.get(name, 1)}" for name in model.species
         )
-        lines += [f"initial = {{{counts}}}", "solver.mean([0.5, 1.0], initial)"]
+        lines.append(f"initial = {{{counts}}}")
         if plan.kind == "direct":
             return [*lines, "solver.pmf(1.0, initial)", "solver.lost_mass(1.0, initial)"]
+        lines.append("solver.mean([0.5, 1.0], initial)")
         if all(part.function != "Part" for part in plan.attributes["_parts"]):
             top = max(1, min(50, int(1e6 ** (1 / len(model.species))) - 1))
             lines += [

@@ -15,7 +15,7 @@ from liesym.codegen.calculus import slope
 from liesym.codegen.channels import channels_of
 from liesym.codegen.coefficients import coefficient_plan
 from liesym.codegen.landmarks import cutters, moving_switches
-from liesym.codegen.layout import Call, Code, lay_out
+from liesym.codegen.layout import Call, Code, statement
 from liesym.codegen.library import reached
 from liesym.codegen.master import master_plan
 from liesym.codegen.periods import cycle
@@ -172,7 +172,11 @@ def _rendered(
         **plan.attributes,
         **factored,
     }
-    lines = (lay_out(f"{name} = ", value) for name, value in attributes.items() if value)
+    lines = (
+        statement(f"{name}: ClassVar = " if isinstance(value, dict | list) else f"{name} = ", value)
+        for name, value in attributes.items()
+        if value
+    )
     bases = plan.base + ", Factored" * bool(factored)
     solver = render("python", "solver_class.py.jinja", bases=bases, attributes="\n".join(lines))
     functions = "\n\n".join(writer.functions.values())

@@ -34,6 +34,8 @@ class Plan:
     is_markov: bool = True
     burst_sizes: tuple[int, ...] = ()
     """The places among the rates of the mean sizes of bursts."""
+    independent_rates: int | None = None
+    """How many rates come before those that are only products of them."""
 
 
 def brief(formula: sp.Basic) -> str:

@@ -53,6 +53,7 @@ def population_plan(found: Channels, species: Sequence[str], writer: Writer) -> 
         attributes,
         method,
         burst_sizes=planner.sizes,
+        independent_rates=len(planner.written),
     )
 
 

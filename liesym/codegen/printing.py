@@ -1,88 +1,30 @@
-"""SymPy expressions as NumPy code. Only listed functions print, and names come from a table."""
+"""SymPy expressions as short lines of NumPy code. Names come from a table, never from text."""
 
+import ast
+import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
+from functools import reduce
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1, log1p
 from sympy.core.function import AppliedUndef
 
+from liesym.codegen.layout import literal
+from liesym.codegen.vocabulary import CALLS, CONSTANTS, FOLDS
 from liesym.errors import UnsupportedError
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_LONGEST_SUM = 50  # Python's compiler recurses once for each term.
-
-_SAME_NAME = "exp log sin cos tan sinh cosh tanh floor sign"
-_CALLS: dict[type, str] = {
-    **{getattr(sp, name): f"np.{name}({{}})" for name in _SAME_NAME.split()},
-    **{getattr(sp, f"a{name}"): f"np.arc{name}({{}})" for name in _SAME_NAME.split()[2:8]},
-    expm1: "np.expm1({})",
-    log1p: "np.log1p({})",
-    sp.Abs: "np.abs({})",
-    sp.ceiling: "np.ceil({})",
-    sp.frac: "np.mod({}, 1)",
-    sp.Mod: "np.mod({}, {})",
-    sp.atan2: "np.arctan2({}, {})",
-    sp.conjugate: "np.conj({})",
-    sp.re: "np.real({})",
-    sp.im: "np.imag({})",
-    sp.arg: "np.angle({})",
-    sp.sinc: "np.sinc(({}) / np.pi)",
-    sp.Heaviside: "np.heaviside({}, {})",
-    sp.Not: "np.logical_not({})",
-    sp.Implies: "np.less_equal({}, {})",
-    sp.ITE: "np.where({}, {}, {})",
-    sp.erf: "special.erf({})",
-    sp.erfc: "special.erfc({})",
-    sp.erfi: "special.erfi({})",
-    sp.gamma: "special.gamma({})",
-    sp.loggamma: "special.gammaln({})",
-    sp.polygamma: "special.polygamma({}, {})",
-    sp.factorial: "special.gamma({} + 1)",
-    sp.binomial: "special.binom({}, {})",
-    sp.beta: "special.beta({}, {})",
-    sp.lowergamma: "(special.gammainc({0}, {1}) * special.gamma({0}))",
-    sp.uppergamma: "(special.gammaincc({0}, {1}) * special.gamma({0}))",
-    sp.besselj: "special.jv({}, {})",
-    sp.besseli: "special.iv({}, {})",
-    sp.besselk: "special.kv({}, {})",
-    sp.bessely: "special.yv({}, {})",
-    sp.Ei: "special.expi({})",
-    sp.Si: "special.sici({})[0]",
-    sp.Ci: "special.sici({})[1]",
-}
-_PARTNERS = {"cot": "tan", "sec": "cos", "csc": "sin"}
-for _name, _partner in _PARTNERS.items():
-    for _h in ("", "h"):
-        _CALLS[getattr(sp, _name + _h)] = f"(1 / np.{_partner}{_h}({{}}))"
-        _CALLS[getattr(sp, f"a{_name}{_h}")] = f"np.arc{_partner}{_h}(1 / ({{}}))"
-_FOLDS = {
-    sp.Min: "np.minimum",
-    sp.Max: "np.maximum",
-    sp.And: "np.logical_and",
-    sp.Or: "np.logical_or",
-    sp.Xor: "np.logical_xor",
-}
-_CONSTANTS = {
-    sp.pi: "np.pi",
-    sp.E: "np.e",
-    sp.I: "1j",
-    sp.oo: "np.inf",
-    -sp.oo: "(-np.inf)",
-    sp.nan: "np.nan",
-    sp.zoo: "np.nan",
-    sp.true: "True",
-    sp.false: "False",
-}
+_LOGIC, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
+_LONGEST = 80
 
 
 class Printer:
-    """Prints a group of expressions, giving a line of its own to each part that they share."""
+    """Prints a group of expressions. A part that is shared, or too long, gets a line of its own."""
 
     def __init__(
         self, expressions: Iterable[sp.Basic], name_of: Callable[[sp.Basic], str], stem: str
     ) -> None:
-        self.assignments: list[tuple[str, str]] = []
+        self.temporaries: dict[str, str] = {}
+        """Their names, by their code."""
         self._name_of, self._stem = name_of, stem
         self._uses: Counter[sp.Basic] = Counter()
         self._shared: dict[sp.Basic, str] = {}
@@ -95,16 +37,27 @@ class Printer:
             for argument in node.args:
                 self._count(argument)
 
-    def text(self, node: sp.Basic, least: int = _SUM) -> str:
+    def text(self, node: sp.Basic, least: int = _LOGIC) -> str:
         """The code, in parentheses if it binds less tightly than ``least``."""
         if node in self._shared:
             return self._shared[node]
         text, binding = self._print(node)
-        if self._uses[node] > 1 and _is_worth_sharing(node):
-            self._shared[node] = name = f"{self._stem}{len(self._shared)}"
-            self.assignments.append((name, text))
-            return name
-        return text if binding >= least else f"({text})"
+        if self._uses[node] > 1 and len(text) > 10 and not node.is_Atom:
+            return self._shared.setdefault(node, self._named(text))
+        return f"({text})" if binding < least else text
+
+    def _named(self, text: str) -> str:
+        return self.temporaries.setdefault(_bare(text), f"{self._stem}{len(self.temporaries)}")
+
+    def _filled(self, pattern: str, *parts: str) -> str:
+        pieces = list(parts)
+        for index in sorted(range(len(parts)), key=lambda index: -len(parts[index])):
+            if len(pattern.format(*pieces)) > _LONGEST:
+                pieces[index] = self._named(pieces[index])
+        return pattern.format(*pieces)
+
+    def _chain(self, first: str, steps: Iterable[tuple[str, str]]) -> str:
+        return reduce(lambda left, x: self._filled(f"{{}} {x[0]} {{}}", left, x[1]), steps, first)
 
     def _print(self, node: sp.Basic) -> tuple[str, int]:
         if node.is_Symbol:
@@ -114,89 +67,96 @@ class Printer:
         if node.is_Atom:
             return _number(node)
         if node.is_Add:
-            return self._sum(node.as_ordered_terms()), _SUM
+            terms = (
+                self.text(term, _PRODUCT if term.is_Add else _SUM)
+                for term in node.as_ordered_terms()
+            )
+            first, *others = sorted(terms, key=lambda text: text[0] == "-")
+            return self._chain(
+                first, (("-", x[1:]) if x[0] == "-" else ("+", x) for x in others)
+            ), _SUM
         if node.is_Mul or _is_reciprocal(node):
             return self._product(node)
         if node.is_Pow:
-            return self._power(node.base, node.exp)
+            return self._power(node.base, node.exp), _POWER
         if node.is_Relational:
-            return f"({self.text(node.lhs)} {node.rel_op} {self.text(node.rhs)})", _ATOM
-        if isinstance(node, sp.Piecewise):
-            return self._cases(node), _ATOM
-        return self._call(node, _FOLDS, _CALLS), _ATOM
+            return self._comparison(node), _LOGIC
+        if isinstance(node, sp.And | sp.Or):
+            first, *others = (self.text(argument, _ATOM) for argument in node.args)
+            return self._chain(
+                first, (("&" if isinstance(node, sp.And) else "|", x) for x in others)
+            ), _LOGIC
+        return (self._cases(node) if isinstance(node, sp.Piecewise) else self._call(node)), _ATOM
 
-    def _call(self, node: sp.Basic, folds: Mapping[type, str], calls: Mapping[type, str]) -> str:
-        if type(node) not in folds and type(node) not in calls:
+    def _call(self, node: sp.Basic) -> str:
+        if type(node) in CALLS:
+            return self._filled(CALLS[type(node)], *map(self.text, node.args))
+        if type(node) not in FOLDS:
             raise UnsupportedError(
                 f"A solver cannot evaluate {type(node).__name__}, in {node}. Put an undefined "
                 "function of time in its place, and pass the solver a callable."
             )
-        first, *others = map(self.text, node.args)
-        if type(node) in calls:
-            return calls[type(node)].format(first, *others)
-        for other in others:
-            first = f"{folds[type(node)]}({first}, {other})"
-        return first
+        pattern = f"{FOLDS[type(node)]}({{}}, {{}})"
+        return reduce(lambda a, b: self._filled(pattern, a, b), map(self.text, node.args))
 
-    def _sum(self, terms: list[sp.Expr]) -> str:
-        if len(terms) > _LONGEST_SUM:
-            half = len(terms) // 2
-            return f"({self._sum(terms[:half])}) + ({self._sum(terms[half:])})"
-        texts = sorted(map(self.text, terms), key=lambda text: text.startswith("-"))
-        signed = (f" - {text[1:]}" if text.startswith("-") else f" + {text}" for text in texts[1:])
-        return texts[0] + "".join(signed)
+    def _comparison(self, node: sp.Rel) -> str:
+        left, right = (self.text(side, _SUM) for side in node.args)
+        # Linters want the side that looks like a constant on the right.
+        if node.lhs.is_number or (left == left.upper() and right != right.upper()):
+            mirrored = node.rel_op.translate(str.maketrans("<>", "><"))
+            return self._chain(right, [(mirrored, left)])
+        return self._chain(left, [(node.rel_op, right)])
 
     def _product(self, node: sp.Expr) -> tuple[str, int]:
         number, rest = node.as_coeff_Mul()
         above, below = [], []
         if number.is_Rational and not _is_decimal(number):
-            above, below = [str(abs(number.p))] * (abs(number.p) != 1), [str(number.q)]
+            above = [str(abs(number.p))] * (abs(number.p) != 1)
+            below = [str(number.q)] * (number.q != 1)
         elif abs(number) != 1:
             above = [self.text(abs(number))]
         for factor in rest.as_ordered_factors():
             if _is_reciprocal(factor):
-                below.append(self._power(factor.base, -factor.exp)[0])
+                below.append(self._power(factor.base, -factor.exp))
             else:
                 above.append(self.text(factor, _POWER))
-        text = " / ".join([" * ".join(above) or "1", *below])
+        first, *others = above or ["1"]
+        text = self._chain(first, [*(("*", x) for x in others), *(("/", x) for x in below)])
         return (f"-{text}", _SUM) if number < 0 else (text, _PRODUCT)
 
-    def _power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         if exponent == 1:
-            return self.text(base, _POWER), _POWER
+            return self.text(base, _POWER)
         if exponent == sp.S.Half:
-            return f"np.sqrt({self.text(base)})", _ATOM
-        power = self.text(exponent, _ATOM)
+            return self._filled("np.sqrt({})", self.text(base))
         left = self.text(base, _ATOM)
         if base.is_Number and not base.is_positive:
             left = f"np.float64({self.text(base)})"
-        is_simple = all(
-            part.replace(".", "_").isidentifier() or part.isdigit() for part in (left, power)
-        )
-        return (f"{left}**{power}" if is_simple else f"{left} ** {power}"), _POWER
+        text = self._filled("{} ** {}", left, self.text(exponent, _ATOM))
+        return re.sub(r"^([\w.]+) \*\* ([\w.]+)$", r"\1**\2", text)
 
     def _cases(self, node: sp.Piecewise) -> str:
+        if node.args[0].cond == sp.true:
+            return self.text(node.args[0].expr, _ATOM)
         text = "np.nan"
         for value, condition in reversed(node.args):
-            branch = self.text(value)
-            text = (
-                branch
-                if condition == sp.true
-                else f"np.where({self.text(condition)}, {branch}, {text})"
-            )
+            if condition == sp.true:
+                text = self.text(value)
+            else:
+                text = self._filled(
+                    "np.where({}, {}, {})", self.text(condition), self.text(value), text
+                )
         return text
+
+
+def _bare(text: str) -> str:
+    """Without parentheses around the whole."""
+    is_wrapped = text[0] == "(" and ast.parse(text, mode="eval").body.col_offset > 0
+    return text[1:-1] if is_wrapped else text
 
 
 def _is_reciprocal(node: sp.Basic) -> bool:
     return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
-
-
-def _is_worth_sharing(node: sp.Basic) -> bool:
-    if node.is_Atom or (
-        node.is_Mul and node.args[0] == -1 and node.args[1].is_Atom and len(node.args) == 2
-    ):
-        return False
-    return not (node.is_number and sp.count_ops(node) < 2)
 
 
 def _is_decimal(number: sp.Rational) -> bool:
@@ -205,11 +165,11 @@ def _is_decimal(number: sp.Rational) -> bool:
 
 
 def _number(node: sp.Basic) -> tuple[str, int]:
-    if node in _CONSTANTS:
-        return _CONSTANTS[node], _ATOM
+    if node in CONSTANTS:
+        return CONSTANTS[node], _ATOM
     if node.is_Rational and not _is_decimal(node):
         return f"{node.p} / {node.q}", _SUM if node < 0 else _PRODUCT
     if not node.is_number or abs(float(node)) == float("inf"):
         raise UnsupportedError(f"A solver cannot hold {node} as a floating-point number.")
-    text = str(node) if node.is_Integer and abs(node) <= 2**53 else repr(float(node))
+    text = str(node) if node.is_Integer and abs(node) <= 2**53 else literal(float(node))
     return text, _SUM if text.startswith("-") else _ATOM

@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.codegen.layout import Code, lay_out, map_formulas, quoted
+from liesym.codegen.layout import Code, map_formulas, quoted, statement
 from liesym.codegen.printing import Printer
 from liesym.output import render
 
@@ -62,8 +62,8 @@ class Writer:
                 for key, local in self._identifiers.items()
                 if key in needed
             ),
-            *(lay_out(f"{local} = ", Code(text)) for local, text in printer.assignments),
-            lay_out("return ", returned),
+            *(statement(f"{local} = ", Code(text)) for text, local in printer.temporaries.items()),
+            statement("return ", returned),
         ]
         return self._add(name, arguments=arguments, summary=summary, body="\n".join(lines))
 

@@ -43,7 +43,8 @@ def refine_panels(
         share = np.maximum(
             judge(panels, results[2:], depth), _rate_share(job, panels, *results[:2])
         )
-        split = _splittable(job, panels, share, (results[0] > 1e-6 * results[1]).any(axis=1))
+        rough = (results[0] > 1e-6 * results[1]).max(axis=1)
+        split = _splittable(job, panels, share, rough)
         if not split.any():
             return panels, results[2:]
         parent = np.repeat(np.arange(len(split)), 1 + split)

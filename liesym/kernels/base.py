@@ -1,7 +1,7 @@
 """What every solver shares: its parameters, and turning arguments into a batch."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class BaseSolver:
     parameters: tuple[str, ...] = ()
     basis: tuple[str, ...] = ()
 
-    _defaults: Values = {}
+    _defaults: ClassVar[Values] = {}
     _rate_names: tuple[str, ...] = ()
     _is_markov = False
     _dtype: type = float

@@ -41,7 +41,7 @@ class Detour(NamedTuple):
         for i, j, k, value in self.brackets(job.values):
             adjoint[k, j] += direction[i] * value
             adjoint[k, i] -= direction[j] * value
-        length = 0.5 / max(np.linalg.norm(adjoint, 2), 1)
+        length = 0.5 / np.maximum(np.linalg.norm(adjoint, 2), 1)
         turn = expm(length * adjoint)
 
         def turned(t: Any, g: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import warnings
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,9 +20,9 @@ class DirectSolver(BaseSolver):
     """Probabilities to about 1e-10, of paths that stay in a box; the others are lost mass."""
 
     _is_markov = True
-    _initial: dict[str, int] = {}
+    _initial: ClassVar[dict[str, int]] = {}
     _shape: tuple[int, ...] = ()
-    _changes: list[tuple[int, ...]] = []
+    _changes: ClassVar[list[tuple[int, ...]]] = []
     _weights_vary = False
     # If no count ever falls, nothing that is lost could return, and the probabilities are exact.
     _never_returns = False

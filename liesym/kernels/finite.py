@@ -80,8 +80,9 @@ def _stepped(matrices: list[Any], first: Array, job: Job) -> Array:
             return rates(t) @ (stacked @ y.reshape(first.shape)).reshape(len(matrices), -1)
 
         def exponential(t: Any, width: float, y: Array) -> Array:
-            generator = sum(rate * matrix for rate, matrix in zip(rates(t), matrices, strict=True))
-            return (expm(width * generator.toarray()) @ y.reshape(first.shape)).ravel()
+            terms = zip(rates(t), matrices, strict=True)
+            generator = sum(width * rate * matrix.toarray() for rate, matrix in terms)
+            return (expm(generator) @ y.reshape(first.shape)).ravel()
 
         return Ode(
             derivative,

@@ -4,6 +4,7 @@ U sends exp(w.z) to exp(y M y / 2), where y = (z, w, 1), z stands for a^+ and d/
 """
 
 from math import prod
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln
@@ -87,7 +88,7 @@ def _hermite(kernel: Array, shape: tuple[int, ...]) -> Array:
 class GaussianSolver(VectorSolver):
     """`_form` lists (i, j, rate, weight) for each term x_i x_j of the generator."""
 
-    _form: list[tuple[int, int, int, complex]] = []
+    _form: ClassVar[list[tuple[int, int, int, complex]]] = []
     # Whether states are counts of individuals, z^n, and not Fock states, z^n / sqrt(n!).
     _counts_individuals = False
 
@@ -103,7 +104,7 @@ class GaussianSolver(VectorSolver):
 
     def _kernels(self, job: Job) -> Array:
         size = 2 * len(self.species) + 1
-        matrices = np.zeros((len(self._rate_names), size, size), self._dtype)
+        matrices: Array = np.zeros((len(self._rate_names), size, size), self._dtype)
         for i, j, rate, weight in self._form:
             matrices[rate, i, j] += weight
             matrices[rate, j, i] += weight

@@ -56,7 +56,7 @@ class VectorSolver(BaseSolver):
             if len(doubled) not in (1, number) or (doubled % 1).any() or (doubled < 0).any():
                 raise ValueError(f"spin must be one of 0, 1/2, 1, ..., or {number} of them.")
             chosen["spin"] = iter((np.resize(doubled, number).astype(int) + 1).tolist())
-        return tuple(next(chosen[size]) if size in chosen else size for size in self._sizes)
+        return tuple(size if isinstance(size, int) else next(chosen[size]) for size in self._sizes)
 
     def _sizes_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         fixed = prod(size for size in self._sizes if isinstance(size, int))

@@ -61,7 +61,8 @@ def _over_interval(job: Job, ode: Ode, state: Array, budget: Any) -> Array:
 
 
 def over_panel(ode: Ode, start: Any, end: Any, state: Array, budget: Any, fewest: int) -> Array:
-    from scipy import integrate  # Slow to import, and most calls of a solver never need it.
+    # Slow to import, and most calls of a solver never need it.
+    from scipy import integrate
 
     low, high = sorted([start, end])
     low, high = low + edge_margin(low, high - low), high - edge_margin(high, high - low)

@@ -122,7 +122,7 @@ class Network(Part):
         grid = _multinomial_pmf(fates[:, first], founders[:, first], shape)
         for source in filter(most.__getitem__, others):
             grid = add_founders(grid, fates[:, source], founders[:, source])
-        for axis in self.system.reach[: len(shape), -1].nonzero()[0]:
+        for axis in self.system.reach[: len(shape), -1].nonzero()[0].tolist():
             grid = _convolve_along(grid, poisson_pmf(arrivals[:, axis], shape[axis]), axis)
         return grid
 

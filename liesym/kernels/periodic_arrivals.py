@@ -69,7 +69,8 @@ def _sum_over_periods(
     plain = phases._replace(rates=phases.rates[:1], solution=phases.solution[:1])
     width = probes(plain.rates[:, :1], plain.solution[:, :1]).shape[-1]
     edges = sorted({0, *(repeats >> shift for shift in range(max(1, repeats.bit_length() - 5)))})
-    pending, blocks = list(zip(edges, np.diff(edges).tolist(), strict=False)), {}
+    pending = list(zip(edges, np.diff(edges).tolist(), strict=False))
+    blocks: dict[tuple[int, int], tuple[Array, Array]] = {}
     while pending:
         if len(blocks) > 2000:
             raise TooManyPanelsError

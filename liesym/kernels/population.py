@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class PopulationSolver(BaseSolver):
     """Independent groups of species, each with a distribution that is exact on no grid."""
 
     _is_markov = True
-    _initial: dict[str, int] = {}
+    _initial: ClassVar[dict[str, int]] = {}
     _parts: tuple[Part, ...] = ()
     # Numbers of places, such as N in k*(N - X), which are whole and so have no derivative.
     _whole_numbers: tuple[str, ...] = ()
@@ -74,7 +74,7 @@ class PopulationSolver(BaseSolver):
         job, row, counts, shape = self._queries(t, t0, self._start(initial))
         result = np.zeros((*counts.shape, len(self.species)))
         for part in self._parts if len(row) else ():
-            block = (slice(None), *np.ix_(part.species, part.species))
+            block: Any = (slice(None), *np.ix_(part.species, part.species))
             result[block] = self._ask(part, part.covariance, job, row, [counts])
         return finite_result(result, "The covariance").reshape(shape + result.shape[1:])
 

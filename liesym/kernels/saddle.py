@@ -51,8 +51,8 @@ def saddle_point(asked: Coefficient) -> tuple[Array, Array]:
 
     The bound is LOG_ZERO for a state that is impossible, and NaN if no saddle was found.
     """
-    fits = (asked.steps <= asked.state[:, None]).all(axis=2)
-    logs = np.where(fits[:, None], asked.logs[0], LOG_ZERO)
+    fits = (asked.steps <= asked.state[:, None, None]).all(axis=3)
+    logs = np.where(fits, asked.logs[0], LOG_ZERO)
     asked = asked._replace(steps=asked.steps.astype(float), logs=asked.logs[:0])
     # A possible state is a product of so many terms, so a bound below this proves it impossible.
     individuals = asked.founders.sum(axis=1) + asked.state.sum(axis=1) + 1.0
@@ -61,7 +61,7 @@ def saddle_point(asked: Coefficient) -> tuple[Array, Array]:
 
     theta, radius = np.zeros(asked.state.shape), np.full(len(logs), 4.0)
     bound, series = _tilt(asked, logs, theta)
-    active, unit = np.arange(len(logs)), np.eye(theta.shape[1])
+    active, unit = np.arange(len(logs)), np.eye(asked.state.shape[1])
     for _ in range(400):
         mean, covariance = tilted_moments(asked.steps, series[active], asked.founders[active])
         gap = asked.state[active] - mean

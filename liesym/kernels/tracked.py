@@ -33,7 +33,7 @@ _DERIVATIVES: dict[str, Callable[[Any, Any], Any]] = {
 class Tracked:
     """A value, its error to first order, and its derivatives along a new first axis, if any."""
 
-    __slots__ = ("value", "error", "slope")
+    __slots__ = ("error", "slope", "value")
 
     def __init__(self, value: Any, error: Any = 0.0, slope: Any = None) -> None:
         self.value, self.error, self.slope = value, error, slope

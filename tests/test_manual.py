@@ -1,0 +1,146 @@
+"""The README and the pages under docs/ run as written, and the public interface is documented."""
+
+import doctest
+import inspect
+import json
+import os
+import re
+import subprocess
+import sys
+from functools import cached_property
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+import liesym as ls
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+FENCE = re.compile(
+    r"^(?P<skip><!-- not run -->\n)?```(?P<kind>\w*)\n(?P<code>.*?)^```$", re.M | re.S
+)
+
+
+def name_of(path):
+    return path.name
+
+
+def text_of(path):
+    text = path.read_text(encoding="utf-8")
+    if path.suffix != ".ipynb":
+        return text
+    cells = json.loads(text)["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+
+
+def blocks(text, kind):
+    return [block for block in FENCE.finditer(text) if block["kind"] == kind and not block["skip"]]
+
+
+def pages_with(kind):
+    return [page for page in PAGES if blocks(text_of(page), kind)]
+
+
+def script_of(text):
+    """The Python blocks, each on the lines that it has in the page, for the sake of tracebacks."""
+    script = ""
+    for block in blocks(text, "python"):
+        script += "\n" * (text.count("\n", 0, block.start("code")) - script.count("\n"))
+        script += block["code"]
+    return script
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", FENCE.sub("", text_of(page)), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_only_a_marked_block_is_skipped():
+    page = (
+        "```python\na\n```\n<!-- not run -->\n```python\nb\n```\n```sh\nc\n```\n```python\nd\n```"
+    )
+    assert script_of(page) == "\na" + 10 * "\n" + "d\n"
+
+
+@pytest.mark.parametrize("page", pages_with("python"), ids=name_of)
+def test_examples_run(page, tmp_path):
+    # As a script in a process of its own, where it can import what it generates and start workers.
+    script = tmp_path / f"{page.stem}_md.py"
+    script.write_text(script_of(text_of(page)), encoding="utf-8")
+    result = subprocess.run(
+        [sys.executable, "-X", "utf8", script],
+        cwd=tmp_path,
+        env={**os.environ, "MPLBACKEND": "Agg"},
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
+    )
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", pages_with("pycon"), ids=name_of)
+def test_transcripts_are_true(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "\n".join(block["code"] for block in blocks(text_of(page), "pycon"))
+    transcript = doctest.DocTestParser().get_doctest(text, {"ls": ls}, page.name, None, 0)
+    result = doctest.DocTestRunner(verbose=False).run(transcript)
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=name_of)
+def test_relative_links_resolve(page):
+    prose = re.sub(r"`[^`]*`", "", FENCE.sub("", text_of(page)))
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_leads_to_every_page():
+    readme = text_of(PAGES[0])
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
+
+
+def test_ci_runs_the_test_command_of_the_readme():
+    (command,) = re.findall(r"python3 -m venv .*pytest[\w \-]*", text_of(ROOT / ".ci" / "run"))
+    assert command in text_of(PAGES[0])
+
+
+def undocumented(kind):
+    """The public methods and properties that a class has from liesym or from a generated module."""
+    members = {name: inspect.getattr_static(kind, name) for name in dir(kind) if name[0] != "_"}
+    own = {name for base in kind.__mro__ if "liesym" in base.__module__ for name in vars(base)}
+    return [
+        f"{kind.__name__}.{name}"
+        for name, member in members.items()
+        if name in own
+        and (inspect.isroutine(member) or isinstance(member, property | cached_property))
+        and not inspect.getdoc(getattr(kind, name))
+    ]
+
+
+@pytest.mark.parametrize("name", [name for name in ls.__all__ if name != "__version__"])
+def test_public_names_have_docstrings(name):
+    value = getattr(ls, name)
+    assert value.__doc__
+    assert not inspect.isclass(value) or undocumented(value) == []
+
+
+def test_returned_objects_have_docstrings():
+    t = sp.Symbol("t")
+    model = ls.example("birth-death")
+    solution = ls.solve(model)
+    kinds = [
+        type(ls.jump("A", 1)),
+        type(ls.operator("B", sp.eye(2))),
+        type(solution.algebra.commutator_table()),
+        type(solution.verify()),
+        solution.compile(),
+        ls.solve(sp.Matrix([[t, 1], [1, -t]]), t, schrodinger=True).compile(),
+        ls.direct(model, 5),
+    ]
+    assert all(kind.__doc__ for kind in kinds)
+    assert [name for kind in kinds for name in undocumented(kind)] == []

@@ -20,6 +20,7 @@ class Definitions:
         self._species = tuple(species)
         self._familiar = set(survey(written).named)
         self._defined: set[NamedOperator] = set()
+        self._by_image: dict[sp.Expr | None, NamedOperator] = {}
 
     def within(self, expressions: Iterable[sp.Basic]) -> list[Formula]:
         """The definitions that the expressions need and that have not been given yet."""
@@ -38,6 +39,9 @@ class Definitions:
                 return [Formula(operator, operator.definition), *self.within(parts)]
         else:
             image = self._burst(operator) if isinstance(operator, Burst) else self._image(operator)
+        # A factor is often one of the model's reactions under another name.
+        if (namesake := self._by_image.setdefault(image, operator)) != operator:
+            return [Formula(operator, namesake)]
         return [Formula(Action(operator, self._ket({})), image)]
 
     def _image(self, combination: sp.Basic) -> sp.Expr | None:

@@ -54,6 +54,7 @@ _NAME = re.compile(
     r"\\?(?P<stem>[^\W\d_]+)(?:(?P<digits>\d+)|_\{(?P<braced>[^{}]+)\}|_(?P<sub>[^\^{}']+))?"
     r"(?:\^\{?(?P<sup>[^{}^']+)\}?|(?P<primes>'+))?"
 )
+_FEEDING = re.compile("(.+)_feeds_(.+)")
 _TRANSITION = re.compile(r"H\[(?P<left>[^>]*)->(?P<right>[^,]*)(?:,(?P<copy>\d+))?\]")
 
 
@@ -81,6 +82,8 @@ def operator_latex(name: str) -> str:
     match = _NAME.fullmatch(name.removesuffix("_hat"))
     if name.count("_to_") == 1 and not name.startswith("jump_"):
         return rf"\widehat{{{_script(name)}}}"
+    if feeding := _FEEDING.fullmatch(name):
+        return rf"\widehat{{\mathrm{{feed}}}}_{{{_script('_to_'.join(feeding.groups()))}}}"
     if not match:
         return rf"\widehat{{{_word(name)}}}"
     hat = r"\hat" if _is_letter(match["stem"]) else r"\widehat"

@@ -81,7 +81,10 @@ def _mathematics(block: Block) -> str:
 
 def _displayed(block: Formulas | Grid) -> str:
     if isinstance(block, Formulas):
-        rows = r" \\ ".join(f"{left} &{right}" for left, right in aligned(block, LATEX, _WIDTH))
+        lines = [f"{left} &{right}" for left, right in aligned(block, LATEX, _WIDTH)]
+        # MathJax lets the limits of one line's integral touch those of the next.
+        is_tall = any(sign in line for line in lines for sign in (r"\int", r"\frac", r"\sum"))
+        rows = (r" \\[1ex] " if is_tall else r" \\ ").join(lines)
         return rf"\begin{{aligned}} {rows} \end{{aligned}}"
     header, *body = (" & ".join(map(LATEX.write, row)) for row in (block.header, *block.rows))
     rows = r" \\ ".join(body)

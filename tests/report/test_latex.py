@@ -81,6 +81,7 @@ def test_any_name_compiles(tmp_path):
 
     collect()
     names += ["a_b_c", "x^2", "H[S+I->2I,2]", "k_{on}", "\\alpha", "a_to_b", "_", "x''", "Omicron"]
+    names += ["A_feeds_B", "%_feeds_&_"]
     lines = (f"${symbol_latex(x)}^2$\n\n${operator_latex(x)}^2$ {text_latex(x)}\n" for x in names)
     assert faults(article("\n".join(lines)), tmp_path) == []
 

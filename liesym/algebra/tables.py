@@ -23,6 +23,7 @@ class Table(Displayed):
 
     @property
     def labels(self) -> tuple[sp.Expr, ...]:
+        """The operators that head the rows and the columns."""
         return tuple(element.label for element in self.elements)
 
     def to_latex(

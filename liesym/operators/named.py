@@ -56,10 +56,12 @@ class Jump(NamedOperator):
 
     @property
     def weight(self) -> sp.Expr:
+        """The factor by which the jump multiplies a state, in the counts before the change."""
         return self.content[0]
 
     @property
     def change(self) -> dict[sp.Symbol, int]:
+        """What the jump adds to each count."""
         return {count: int(step) for count, step in self.content[1]}
 
     @property
@@ -80,6 +82,7 @@ class Defined(NamedOperator):
 
     @property
     def definition(self) -> sp.Basic:
+        """The matrix, or the polynomial in other operators, that the name stands for."""
         return self.content[0]
 
 

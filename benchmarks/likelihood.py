@@ -22,9 +22,10 @@ import birdepy, numpy as np
 years, counts, rates = json.load(sys.stdin)
 steps = list(zip(counts, counts[1:], np.diff(years).tolist()))
 found = {}
-for method in ("expm", "uniform", "ilt"):
+# The Galton-Watson method is exact for linear rates.
+for method in ("gwa", "expm"):
     times = []
-    for _ in range(1 if method == "ilt" else 5):
+    for _ in range(5):
         start = time.perf_counter()
         chances = [birdepy.probability(*s, rates, model="linear", method=method) for s in steps]
         times.append(time.perf_counter() - start)

@@ -7,6 +7,7 @@ import sympy as sp
 
 from liesym.codegen.closed_forms import is_trackable, since_start, stabilised, where_valid
 from liesym.codegen.layout import Call, Code
+from liesym.codegen.periods import is_periodic
 from liesym.codegen.plan import Plan
 from liesym.codegen.signs import UnprovedError
 from liesym.codegen.writer import SPAN, Writer
@@ -33,9 +34,19 @@ def coefficient_plan(product: Product, plan: Plan, writer: Writer) -> Call:
 
 def _wei_norman(product: Product, first: int, plan: Plan, writer: Writer) -> Call:
     """The factors from ``first`` on, whose equations do not hold those before them."""
-    # A detour turns H, and so gives it a part along every factor.
-    has_poles = not product.algebra.is_solvable
-    h = [sp.Dummy(f"h{i:04}") if has_poles or a != 0 else a for i, a in enumerate(product.rates)]
+    has_poles, repeats = (
+        not product.algebra.is_solvable,
+        is_periodic(plan.rates.formulas, writer.time),
+    )
+    route = (
+        Call("Detour", _brackets(product, writer))
+        if has_poles
+        else Code("over_periods")
+        if repeats
+        else None
+    )
+    # Both routes follow generators that have a part along every factor.
+    h = [sp.Dummy(f"h{i:04}") if route or a != 0 else a for i, a in enumerate(product.rates)]
     sides = [x.rhs for x in derive_equations(replace(product, rates=tuple(h))).equations[first:]]
     if sum(1 for side in sides for _ in sp.preorder_traversal(side)) > _MAX_OPERATIONS:
         raise LiesymError("Their equations are too long to print; see solution.equations.")
@@ -62,7 +73,7 @@ def _wei_norman(product: Product, first: int, plan: Plan, writer: Writer) -> Cal
         writer.function("_equations", "h, g, values", summary, sides, own),
         dtype=Code("complex") if is_complex else None,
         closed=None if is_complex or has_poles else _closed(sides, g, given, plan, writer),
-        detour=Call("Detour", _brackets(product, writer)) if has_poles else None,
+        route=route,
     )
 
 

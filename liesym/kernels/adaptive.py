@@ -11,9 +11,6 @@ from liesym.kernels.job import Job
 from liesym.kernels.pieces import MAX_PANELS, Panels, TooManyPanelsError, first_panels
 from liesym.kernels.rates import Sampled, sample_rates
 
-# The error estimates are Chebyshev tails, which overstate the error of a smooth integrand.
-TOLERANCE = 1e-12
-
 Results = tuple[Array, ...]
 
 
@@ -69,12 +66,12 @@ def _rate_share(job: Job, panels: Panels, error: Array, size: Array) -> Array:
 
 
 def _splittable(job: Job, panels: Panels, share: Array, rough: Array) -> Array:
-    wanted = ~(share <= TOLERANCE)
+    wanted = ~(share <= job.tolerance)
     if not wanted.any():
         return wanted
     clock = np.maximum(abs(panels.end), rough * abs(job.origin[panels.row] + panels.end))
     stuck = wanted & (panels.end - panels.start <= 4e-15 * clock)
-    hopeless = stuck & ~(share <= 1e3 * TOLERANCE)
+    hopeless = stuck & ~(share <= 1e-9)
     if hopeless.any():
         raise _unresolved(job, panels, np.argmax(hopeless))
     return wanted & ~stuck

@@ -34,6 +34,18 @@ class Nodes(NamedTuple):
             self.row[which], self.log_weight[which], self.rates[:, which], self.solution[:, which]
         )
 
+    def significant(self, probes: Density) -> "Nodes":
+        """Without the nodes that add nothing to any probe or its derivatives, by a wide margin."""
+        width = probes(self.rates[:, :1], self.solution[:, :1]).shape[-1]
+        total, kept = self.integrate(probes, width)[0], np.diff(self.row, prepend=-1) != 0
+        for chunk in chunks(len(self.row), width):
+            some = self.take(chunk)
+            terms, least = probes(some.rates, some.solution), total[some.row]
+            size = terms[0] + some.log_weight[:, None] + np.log1p(abs(terms[1:]).sum(axis=0))
+            matters = (size > least - 60 - abs(least) / 5) & (size > LOG_ZERO / 2)
+            kept[chunk] |= matters.any(axis=1)
+        return self.take(kept)
+
     def integrate(self, density: Density, width: int) -> Array:
         """The jets [jet, row, k] of `width` integrals."""
         total = np.zeros((len(self.rates), self.row[-1] + 1, width))

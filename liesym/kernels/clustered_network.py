@@ -1,6 +1,6 @@
 """Several species that convert into each other, with arrivals in batches or bursts."""
 
-from functools import partial, reduce
+from functools import reduce
 from math import prod
 
 import numpy as np
@@ -109,8 +109,7 @@ class ClusteredNetwork(ClusteredPart):
 
     def sampler(self, job: Job) -> Draw:
         visible = len(self.species)
-        probes = self._probes(np.full(visible, 1001))
-        nodes = self.nodes(self.system, job, partial(self.density, probes))
+        nodes = self.sampling_nodes(job, self._probes(np.full(visible, 1001)))
         fates = fates_of(transfer(self.system, job), visible)[0]
         from_nodes = fates_of(nodes.solution, visible)[0]
 

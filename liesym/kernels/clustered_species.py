@@ -1,6 +1,6 @@
 """One species with births and immigration, batches or bursts."""
 
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -67,11 +67,12 @@ class ClusteredSpecies(ClusteredPart):
 
     def probes(self, top: int) -> Array:
         """Counts so close that every c_k between them peaks in a stretch that they resolve."""
-        if self.is_bounded:
-            return np.arange(min(top, self.largest) + 1)
-        number = 2 + int(np.log(top + 1) * (1 + np.sqrt(self.largest)))
-        spaced = np.geomspace(1, max(top, 1), number).astype(np.int64)
-        return np.union1d(np.arange(min(top, self.largest) + 1), spaced)
+        batch, root = self.largest, np.sqrt(self.largest)
+        counts = batch * np.sin(np.linspace(0, np.pi / 2, int(4 * root))) ** 2
+        if not self.is_bounded:
+            counts = np.r_[counts, batch * np.exp(np.arange(0, np.log(top + 1), 1 / (1 + root)))]
+        last = min(top, batch) if self.is_bounded else top
+        return np.union1d([0, 1, last], np.round(counts[counts < last])).astype(np.int64)
 
     def _clusters(self, job: Job, top: int) -> Array:
         steps = np.arange((min(top, self.largest) if self.is_bounded else top) + 1)
@@ -117,7 +118,7 @@ class ClusteredSpecies(ClusteredPart):
             return lambda rng, row, counts: draw_descendants(
                 rng, lineage.take(row), counts[:, 0], order[0, row]
             )[:, None]
-        nodes = self.nodes(self.system, job, partial(self.density, self.probes(2**50)))
+        nodes = self.sampling_nodes(job, self.probes(2**50))
         from_nodes = lineage_from(nodes.solution)
 
         def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:

@@ -54,6 +54,16 @@ class ClusteredPart(Part):
 
         return in_halves(integrate, job)
 
+    def sampling_nodes(self, job: Job, probes: Array) -> Nodes:
+        """A rule for draws, which need no relative accuracy in what never happens."""
+        floor = -30 - np.log1p(probes.reshape(len(probes), -1).sum(axis=1))
+
+        def density(rates: Array, solution: Array) -> Array:
+            logs = self.density(probes, rates, solution)
+            return np.logaddexp(logs, logs[..., :1] + floor)
+
+        return self.nodes(self.system, job, density)
+
     def arrivals(
         self, rng: np.random.Generator, nodes: Nodes, row: Array
     ) -> Iterator[tuple[Array, Array, Array]]:

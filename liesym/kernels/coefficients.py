@@ -34,7 +34,8 @@ class WeiNorman(NamedTuple):
     equations: Formulas
     dtype: type = float
     closed: Any = None
-    detour: Any = None
+    # route(self, job), where there is a better one than to integrate straight through.
+    route: Any = None
 
     def evaluate(self, job: Job) -> Array:
         result: Array = np.zeros((len(job.t), self.size), self.dtype)
@@ -42,7 +43,7 @@ class WeiNorman(NamedTuple):
         if not left.any():
             return result
         job = job.select(left)
-        found = self.detour.solve(self, job) if self.detour else self.integrate(job)
+        found = self.route(self, job) if self.route else self.integrate(job)
         result = result.astype(found.dtype)
         result[left] = found
         return result

@@ -27,13 +27,16 @@ def compose_runs(compose: Compose, steps: Array, row: Array) -> Array:
 
 def running_products(compose: Compose, steps: Array, row: Array, backwards: bool = False) -> Array:
     """The product from the start of its run up to each step, or from each step to the end."""
-    steps, shift = steps.copy(), 1
-    while len(early := np.flatnonzero(row[shift:] == row[:-shift])):
-        steps[:, early if backwards else early + shift] = compose(
-            steps[:, early + shift], steps[:, early]
-        )
-        shift *= 2
-    return steps
+    if backwards:
+        return running_products(lambda a, b: compose(b, a), steps[:, ::-1], row[::-1])[:, ::-1]
+    starts, result = run_starts(row), steps.copy()
+    place = np.arange(len(row)) - np.repeat(starts, np.diff(starts, append=len(row)))
+    if len(odd := np.flatnonzero(place % 2)):
+        pairs = compose(steps[:, odd], steps[:, odd - 1])
+        result[:, odd] = running_products(compose, pairs, row[odd])
+    if len(even := np.flatnonzero((place % 2 == 0) & (place > 0))):
+        result[:, even] = compose(steps[:, even], result[:, even - 1])
+    return result
 
 
 def in_one_sweep(job: Job, solve: Callable[[Job], Array], compose: Compose) -> Array:

@@ -82,5 +82,5 @@ def log_compound(steps: Array, clusters: Array, shape: tuple[int, ...]) -> Array
 def too_much_work(shape: tuple[int, ...]) -> ValueError:
     return ValueError(
         f"The exact sum up to the counts {[int(size) - 1 for size in shape]} is past the limit "
-        "on work. Use smaller counts, or mean, covariance and sample, which have no such limit."
+        "on work. Use fewer species or smaller counts; mean, covariance and sample have no limit."
     )

@@ -13,10 +13,7 @@ from scipy import special
 
 from liesym.kernels.arrays import Array, chunks, ragged_ranges
 from liesym.kernels.jets import LOG_ZERO
-from liesym.kernels.saddle import Coefficient, alias_free_sizes, saddle_point
-
-# Terms below exp(-CONTOUR_DIGITS) of the largest are left out.
-CONTOUR_DIGITS = 27.0
+from liesym.kernels.saddle import Coefficient, alias_free_sizes, complex_log, saddle_point
 
 
 class Tree(NamedTuple):
@@ -26,6 +23,8 @@ class Tree(NamedTuple):
     parent: Array
     child: Array
     sizes: Array
+    # Terms below exp(-digits) of the largest are left out.
+    digits: Array
 
 
 def log_coefficient_by_contour(asked: Coefficient, budget: Array) -> Array:
@@ -49,7 +48,7 @@ def log_coefficient_by_contour(asked: Coefficient, budget: Array) -> Array:
         turns = np.exp(1j * theta)
         sums = np.einsum("psk,pk->ps", series[query], turns) + 1e-100
         exponent = sums[:, 0] - series[:, 0].sum(axis=1)[query]
-        exponent += (asked.founders[query] * np.log(sums[:, 1:])).sum(axis=1)
+        exponent += (asked.founders[query] * complex_log(sums[:, 1:])).sum(axis=1)
         terms = np.exp(exponent - 1j * (theta[:, 1:] * asked.state[query]).sum(axis=1))
         # The first circle is only walked halfway; the other half holds the conjugates.
         terms *= 1 + (theta[np.arange(len(query)), tree.child[query, 0]] > 0)
@@ -80,14 +79,17 @@ def _heaviest_tree(asked: Coefficient, series: Array) -> Tree:
         parent[:, edge], child[:, edge], joined[each, new] = old, new, True
         below[each, :, new] = below[each, :, old]
         below[each, edge, new] = 1
-    sizes = alias_free_sizes(asked, series, below[..., 1:], CONTOUR_DIGITS)
-    return Tree(weights, parent, child, sizes | 1)
+    # Spread over five circles, a probability is so small that its logarithm needs fewer digits.
+    spread = weights[each[:, None], parent, child] > 1
+    digits = np.where(spread.sum(axis=1) < 5, 27.0, 23.0)
+    sizes = alias_free_sizes(asked, series, below[..., 1:], digits[:, None])
+    return Tree(weights, parent, child, sizes | 1, digits)
 
 
 def _reach(tree: Tree, edge: int, query: Array, spent: Array) -> Array:
     """How many points to each side of zero can matter on this edge's circle."""
     weight = tree.weights[query, tree.parent[query, edge], tree.child[query, edge]]
-    half_angle = np.arcsin(np.sqrt(np.minimum((CONTOUR_DIGITS - spent) / (2 * weight), 1)))
+    half_angle = np.arcsin(np.sqrt(np.minimum((tree.digits[query] - spent) / (2 * weight), 1)))
     return (half_angle / np.pi * tree.sizes[query, edge]).astype(np.int64)
 
 
@@ -111,5 +113,5 @@ def _points(
         cost += tree.weights[own, child, 0] * (1 - np.cos(angle))
         for other in tree.child[own, :edge].T:
             cost += tree.weights[own, child, other] * (1 - np.cos(angle - angles[each, other]))
-        inside = cost < CONTOUR_DIGITS
+        inside = cost < tree.digits[own]
         yield from _points(tree, edge + 1, own[inside], angles[inside], cost[inside])

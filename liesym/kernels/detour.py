@@ -22,7 +22,7 @@ class Detour(NamedTuple):
 
     brackets: Formulas
 
-    def solve(self, system: WeiNorman, job: Job) -> Array:
+    def __call__(self, system: WeiNorman, job: Job) -> Array:
         try:
             return march(job, partial(_straight, system), np.zeros(system.size, system.dtype))
         except StalledError:
@@ -31,7 +31,7 @@ class Detour(NamedTuple):
                 half = np.arange(len(half)) < len(half) // 2 if half.all() else half
                 result = np.empty((len(job.t), system.size), complex)
                 for rows in (half, ~half):
-                    result[rows] = self.solve(system, job.select(rows))
+                    result[rows] = self(system, job.select(rows))
                 return result
         return self._around(system._replace(dtype=complex), job._replace(values=job.values_at(0)))
 

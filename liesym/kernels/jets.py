@@ -66,7 +66,10 @@ def log_add(first: Array, second: Array) -> Array:
 
 def log_matmul(later: Array, earlier: Array) -> Array:
     """The jet of a product of non-negative matrices."""
-    return log_sum(later[..., None] + earlier[..., None, :, :], -2)
+    # The summed index goes first and the rows last, because NumPy is slow along short axes.
+    left, right = later.transpose(0, 3, 2, 1), earlier.transpose(0, 2, 3, 1)
+    terms = np.add(left[:, :, :, None], right[:, :, None], order="C")
+    return log_sum(terms, -4).transpose(0, 3, 1, 2)
 
 
 def log_factorial(counts: Array) -> Array:

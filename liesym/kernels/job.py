@@ -24,6 +24,8 @@ class Job(NamedTuple):
     wrt: tuple[str, ...] = ()
     # The size given to a rate that is zero but has a derivative, whose logarithm needs one.
     rate_floor: float = 0.0
+    # Error estimates are Chebyshev tails, which overstate the error of a smooth integrand.
+    tolerance: float = 1e-12
 
     def values_at(self, rows: Any) -> Values:
         return {

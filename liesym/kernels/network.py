@@ -7,7 +7,7 @@ import numpy as np
 from liesym.kernels.arrays import Array, chunks, convolve_last
 from liesym.kernels.compound import log_compound, too_much_work
 from liesym.kernels.contour import log_coefficient_by_contour
-from liesym.kernels.jets import LOG_ZERO, exp_jet, log_add, log_falling, log_sum
+from liesym.kernels.jets import LOG_ZERO, exp_jet, log_add, log_factorial, log_falling, log_sum
 from liesym.kernels.job import Job
 from liesym.kernels.lineage import binomial_pmf, draw_poisson, poisson_pmf
 from liesym.kernels.parts import Draw, Part
@@ -98,6 +98,28 @@ def sum_where_missing(result: Array, asked: Coefficient, fates: Array) -> Array:
     return result
 
 
+def _on_unit_steps(logs: Array, founders: Array, state: Array) -> Coefficient:
+    size = state.shape[1]
+    return Coefficient(np.eye(size + 1, size, -1, dtype=np.int64), logs, founders, state)
+
+
+def _by_contour(asked: Coefficient, budget: Array) -> Array:
+    """With one circle for each species at the end, or each at the start if those are fewer.
+
+    The sum over the ways to get there is symmetric: inflow and outflow change places.
+    """
+    result, spans = np.empty(asked.logs.shape[:2]), (asked.founders, asked.state)
+    start, end = (np.log1p(np.minimum(counts, 30)).sum(axis=1) for counts in spans)
+    if (ahead := start >= end - 1).any():
+        result[:, ahead] = log_coefficient_by_contour(asked.take(ahead), budget[ahead])
+    if not ahead.all():
+        _, logs, founders, state = asked.take(~ahead)
+        mirrored = _on_unit_steps(logs.swapaxes(-1, -2), state, founders)
+        result[:, ~ahead] = log_coefficient_by_contour(mirrored, budget[~ahead])
+        result[0, ~ahead] += log_factorial(founders).sum(axis=1) - log_factorial(state).sum(axis=1)
+    return result
+
+
 def draw_fates(rng: np.random.Generator, fates: Array, founders: Array) -> Array:
     """The counts that founders[path] end as, from their log fates[path]."""
     chances = np.exp(fates)
@@ -131,11 +153,10 @@ class Network(Part):
         founders, size = self.founders(job, row, initial), len(self.species)
         logs = np.zeros((*fates.shape[:2], 1 + fates.shape[2], 1 + size))
         logs[0, :, 0, 0], logs[:, :, 0, 1:], logs[:, :, 1:] = LOG_ZERO, arrivals, fates
-        asked = Coefficient(np.eye(size + 1, size, -1, dtype=np.int64), logs, founders, state)
+        asked, result = _on_unit_steps(logs, founders, state), np.empty(logs.shape[:2])
         by_grid = (state + 1.0).prod(axis=1) * (founders.sum(axis=1) + size)
-        budget, result = np.clip(by_grid / 4, 1e5, 2e8), np.empty(logs.shape[:2])
         for some in chunks(len(row), logs[:, 0].size):
-            result[:, some] = log_coefficient_by_contour(asked.take(some), budget[some])
+            result[:, some] = _by_contour(asked.take(some), np.clip(by_grid[some] / 4, 1e5, 5e8))
         return sum_where_missing(result, asked, fates) - exp_jet(arrivals).sum(axis=-1)
 
     def sampler(self, job: Job) -> Draw:

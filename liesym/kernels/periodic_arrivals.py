@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from liesym.kernels.adaptive import TOLERANCE
 from liesym.kernels.arrays import Array
 from liesym.kernels.arrivals import Density, Nodes, arrival_nodes, relative_errors
 from liesym.kernels.composition import after_powers
@@ -33,7 +32,7 @@ def periodic_arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> N
         found.append(nodes._replace(row=np.full(len(nodes.row), row)))
     fields = zip(zip(*found, strict=True), (0, 0, 1, 1), strict=True)
     merged = Nodes(*(np.concatenate(field, axis=axis) for field, axis in fields))
-    return merged.take(np.argsort(merged.row, kind="stable"))
+    return merged.take(np.argsort(merged.row, kind="stable")).significant(probes)
 
 
 def _after_periods(system: LinearSystem, last: Array, step: Array, periods: Array) -> Array:
@@ -84,7 +83,7 @@ def _sum_over_periods(
         integral, error = map(np.array, zip(*blocks.values(), strict=True))
         shares, pending = relative_errors(integral, error, np.zeros(len(blocks), int)), []
         for (first, length), share in zip(list(blocks), shares, strict=True):
-            if share > TOLERANCE:
+            if share > 1e-12:
                 del blocks[first, length]
                 pending += [(first, length // 2), (first + length // 2, length - length // 2)]
     periods = [first + summation_rule(length)[0] for first, length in blocks]

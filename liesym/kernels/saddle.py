@@ -27,6 +27,11 @@ class Coefficient(NamedTuple):
         return np.einsum("pqsk,qsk->pq", self.logs[1:], expected)
 
 
+def complex_log(z: Array) -> Array:
+    """Several times quicker than np.log, to absolute accuracy."""
+    return np.log(z.real**2 + z.imag**2) / 2 + 1j * np.arctan2(z.imag, z.real)
+
+
 def _tilt(asked: Coefficient, logs: Array, theta: Array) -> tuple[Array, Array]:
     """log(G(z) / z^state) at z = exp(theta), and the series there with each psi_j made 1."""
     exponents = logs + (theta @ asked.steps.T)[:, None]
@@ -82,7 +87,9 @@ def saddle_point(asked: Coefficient) -> tuple[Array, Array]:
     return np.where(bound < lowest, LOG_ZERO, bound), series
 
 
-def alias_free_sizes(asked: Coefficient, series: Array, directions: Array, digits: float) -> Array:
+def alias_free_sizes(
+    asked: Coefficient, series: Array, directions: Array, digits: Array | float
+) -> Array:
     """How many points a circle needs, for the sums of counts directions[query, circle, species].
 
     The tilted probability that a sum is that far from the state's is below exp(-digits).
@@ -104,5 +111,5 @@ def alias_free_sizes(asked: Coefficient, series: Array, directions: Array, digit
 
     sides = [np.min([reach(sign * slope) for slope in tries], axis=0) for sign in (1, -1)]
     # A derivative reads coefficients one step away from the state, which must be clean too.
-    margin = np.minimum(longest, target) + 1 if len(asked.logs) > 1 else 0
+    margin = np.minimum(longest + 1, 2 * target) if len(asked.logs) > 1 else 0
     return np.minimum(np.max(sides, axis=0) + margin + 1, 2.0**40).astype(np.int64)

@@ -7,7 +7,7 @@ from scipy import fft
 
 from liesym.kernels.arrays import Array, chunks
 from liesym.kernels.jets import LOG_ZERO
-from liesym.kernels.saddle import Coefficient, alias_free_sizes, saddle_point
+from liesym.kernels.saddle import Coefficient, alias_free_sizes, complex_log, saddle_point
 
 
 def log_coefficient_by_fft(asked: Coefficient) -> Array:
@@ -48,7 +48,9 @@ def _on_torus(asked: Coefficient, series: Array, shape: tuple[int, ...]) -> Arra
         return np.take_along_axis(grid, index, axis=1)
 
     inflow = series[:, 0].sum(axis=1)
-    logs = {j: np.log(values(j + 1) + 1e-100) for j, count in enumerate(founders) if count.any()}
+    logs = {
+        j: complex_log(values(j + 1) + 1e-100) for j, count in enumerate(founders) if count.any()
+    }
     exponent = values(0) - inflow.reshape(-1, *[1] * len(shape))
     whole = np.exp(sum((founders[j] * logarithm for j, logarithm in logs.items()), exponent))
     probability = coefficients(whole, asked.state[:, None])[:, 0]

@@ -199,6 +199,32 @@ def test_four_species_at_counts_of_a_thousand():
         assert_log_close(solver_of(text)(k=700).logpmf(state, 1.5, {}), expected)
 
 
+def test_nine_species_from_one():
+    chain = "|".join(f"X{i} -> X{i + 1}; X{i}" for i in range(8))
+    solver, counts = solver_of(f"{chain} | X8 -> ; X8")(), [20, 70, 150, 200, 190, 160, 100, 60, 30]
+    chances = [poisson(k, mp.mpf(4)) for k in range(9)]
+    pairs = zip([*chances, 1 - mp.fsum(chances)], [*counts, 20], strict=True)
+    expected = mp.factorial(1000) * mp.fprod(p**n / mp.factorial(n) for p, n in pairs)
+    state = {f"X{i}": count for i, count in enumerate(counts)}
+    assert_log_close(solver.logpmf(state, 4, {"X0": 1000}), expected)
+
+
+def test_five_species_that_each_start_full():
+    """Conversions too slow to matter link them, so each is a binomial plus a Poisson."""
+    links = "|".join(f"X{i} -> X{i + 1}; 1e-18*X{i}" for i in range(4))
+    solver = solver_of(links + "".join(f"| -> X{i}; 300 | X{i} -> ; X{i}" for i in range(5)))()
+    counts, initial = [380, 400, 290, 370, 1000], {f"X{i}": 500 for i in range(5)}
+    expected = mp.fprod(arrivals_and_deaths(n, 500, mp.mpf(1), -300 * mp.expm1(-1)) for n in counts)
+    assert_log_close(solver.logpmf(dict(zip(initial, counts, strict=True)), 1, initial), expected)
+
+
+def test_large_batches():
+    """In the long run, batches of B at the rate a leave k with intensity a / k, for k <= B."""
+    found = solver_of("-> 300 X; 0.1 | X -> ; X")().pmf(60, 0, 300)
+    first = mp.exp(-mp.harmonic(300) / 10)
+    assert_tails_close(found, lambda k: first * mp.rf(0.1, k) / mp.factorial(k), range(301))
+
+
 def test_pairs_in_two_species_at_counts_of_a_thousand():
     solver = solver_of("-> A + B; 900 | A -> ; A | B -> ; 2*B")()
     both = 300 * -mp.expm1(-3)

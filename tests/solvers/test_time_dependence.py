@@ -53,6 +53,7 @@ def test_a_square_wave_over_a_million_periods(wave):
         half = mp.exp(-mp.mpf(death) * period / 2)
         mean = 3 * half / (1 + half) / death * (1 - half ** (2 * 10**6))
     assert solver.mean(1000, 0)[0] == pytest.approx(float(mean), rel=1e-9)
+    assert_allclose(solver.coefficients(1000), [float(mean), 2], rtol=1e-9)
 
 
 def test_a_million_periods_with_births_and_immigration():

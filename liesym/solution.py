@@ -1,18 +1,17 @@
 """``solve``, and the object that it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import sympy as sp
 
 from liesym.algebra.closure import Limits
-from liesym.algebra.lie_algebra import LieAlgebra
+from liesym.algebra.lie_algebra import LieAlgebra, operator_list
 from liesym.algebra.truncation import Truncate
 from liesym.derivation.equations import Equations, derive_equations
 from liesym.derivation.factorisation import factorise
 from liesym.derivation.heisenberg import heisenberg
-from liesym.derivation.product import Product
 from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
 from liesym.models.model import Model
@@ -37,8 +36,13 @@ class Solution(Displayed):
     [-mu*g_1(t) + b(t), mu]
     """
 
-    def __init__(self, product: Product) -> None:
-        self._product = product
+    def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
+        self._product = factorise(model, basis, truncate, limits)
+        self._problem = model, basis, truncate, limits
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        # The derivation is deterministic, so the problem stands for all that follows from it.
+        return type(self), self._problem
 
     @property
     def model(self) -> Model:
@@ -227,7 +231,10 @@ def solve(
     [Eq(Derivative(g_1(t), t), t - g_1(t)), Eq(Derivative(g_2(t), t), -1)]
     """
     model = _as_model(H, t, relations, schrodinger)
-    return Solution(factorise(model, basis, truncate, Limits(max_dimension, max_degree)))
+    if basis is not None and not (isinstance(basis, str) and basis == "minimal"):
+        basis = operator_list(basis, 'basis, unless "minimal",')
+    truncate = dict(truncate) if isinstance(truncate, Mapping) else truncate
+    return Solution(model, basis, truncate, Limits(max_dimension, max_degree))
 
 
 def _as_model(H: Any, t: sp.Symbol | None, relations: Relations | None, schrodinger: bool) -> Model:

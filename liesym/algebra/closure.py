@@ -47,7 +47,7 @@ def closure(
     return _Search(space, generators, limits, shown_as or generators).run()
 
 
-def _default_dimension(space: Space) -> int:
+def default_dimension(space: Space) -> int:
     if isinstance(space.family, Matrices):
         return _MATRIX_DIMENSION
     return DEFAULT_MAX_DIMENSION + min(sum(space.limits.values()), DEFAULT_MAX_DIMENSION)
@@ -70,7 +70,7 @@ class _Search:
         self.degrees = [space.degree(vector) for vector in self.basis]
         self.parents: dict[int, tuple[int, int]] = {}
         self.max_degree = limits.degree or 2 * max(self.degrees, default=0) + 4
-        self.max_dimension = limits.dimension or _default_dimension(space)
+        self.max_dimension = limits.dimension or default_dimension(space)
         self.max_work = _WORK_PER_DIMENSION * max(self.max_dimension, DEFAULT_MAX_DIMENSION)
         self.pending: list[tuple[int, int, int]] = []
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from liesym.operators.scalars import Scalar, TooLargeError, has_parameters, inverse, to_sympy
+from liesym.operators.scalars import Scalar, TooLargeError, has_parameters, inverse, size, to_sympy
 
 Laurent = dict[int, Scalar]
 """Coefficients by monomial. A monomial packs one signed exponent a generator into an integer, so
@@ -12,7 +12,9 @@ that multiplying monomials is adding integers."""
 
 _BITS = 32
 _HALF = 1 << (_BITS - 1)
-_MAX_WORK = 5_000_000
+_MAX_WORK = 3_000_000
+# So many generators make a monomial twice as slow to add and to hash.
+_GENERATORS_A_STEP = 150
 SHORTER = (
     "If you gave basis=, leave it out, or list raising, diagonal, then lowering operators. "
     "Otherwise lower any truncation, or use ls.direct(model, max_count)."
@@ -28,7 +30,7 @@ class Ring:
         self._cosines: set[int] = set()
         self._sine_signs: dict[int, int] = {}
         self._tangents: dict[int, tuple[type, sp.Expr]] = {}
-        self._bias = self._squared_sines = self._work = 0
+        self._bias = self._squared_sines = self._work = self._step = 0
 
     def generator(self, meaning: sp.Expr) -> int:
         """The monomial of a new generator with no relations."""
@@ -53,7 +55,8 @@ class Ring:
         return cosine, sine
 
     def add_product(self, target: Laurent, left: Laurent, right: Laurent, sign: int = 1) -> None:
-        self._work += len(left) * len(right)
+        self._step = _cost(left) + _cost(right) + len(self._meanings) // _GENERATORS_A_STEP + 1
+        self._work += len(left) * len(right) * self._step
         if self._work > _MAX_WORK:
             raise TooLargeError(
                 f"The equations in this order need more than {_MAX_WORK} operations. {SHORTER}"
@@ -66,6 +69,7 @@ class Ring:
     def _add_term(self, target: Laurent, monomial: int, value: Scalar) -> None:
         # The bias keeps negative exponents from borrowing bits of their neighbours.
         if self._squared_sines and (squares := (monomial + self._bias) & self._squared_sines):
+            self._work += 2 * self._step
             index = squares.bit_length() // _BITS
             monomial -= 2 << (_BITS * index)
             value = value * self._sine_signs[index]
@@ -115,6 +119,12 @@ class Ring:
                 factors.append(sp.exp(sp.Add(*exponents)))
             groups.setdefault(sp.Mul(*divisors), []).append(_flat_product(factors))
         return sp.Add(*(sp.Mul(sp.Add(*terms), divisor) for divisor, terms in groups.items()))
+
+
+def _cost(polynomial: Laurent) -> int:
+    """What arithmetic with a typical coefficient costs, beyond that with an integer."""
+    value = next(reversed(polynomial.values()), 0)
+    return 0 if type(value) is int else 3 * size(value)
 
 
 def _flat_product(factors: list[sp.Expr]) -> sp.Expr:

@@ -169,6 +169,10 @@ def restricted(linear_map: LinearMap, vectors: Sequence[Vector]) -> LinearMap:
 
 
 def is_nilpotent(linear_map: LinearMap) -> bool:
+    # Traces settle most cases, and need no division by parameters.
+    squared = {key: apply(linear_map, column) for key, column in linear_map.items()}
+    if any(sum(power[key].get(key, 0) for key in power) for power in (linear_map, squared)):
+        return False
     image = Span(linear_map.values())
     while image:
         smaller = Span(apply(linear_map, row) for row in image.rows.values())

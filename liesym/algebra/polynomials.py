@@ -64,6 +64,16 @@ def roots(polynomial: Polynomial, field: Field, new_surds: bool = True) -> list[
     return found
 
 
+def writable_roots(polynomial: Polynomial) -> int:
+    """How many roots other than 0, with repetition, belong to factors that have a formula."""
+    rest = polynomial = deflate(polynomial, 0)[0]
+    for factor in _factors(polynomial):
+        if len(factor) in (2, 3) or (len(factor) == 5 and not factor[1] and not factor[3]):
+            while len(rest) >= len(factor) and not any((parts := divide(rest, factor))[1]):
+                rest = parts[0]
+    return len(polynomial) - len(rest)
+
+
 def _roots_by_formula(factor: Polynomial, field: Field) -> list[Scalar]:
     monic = divide(factor, factor[-1:])[0]
     if len(monic) == 2:

@@ -1,7 +1,7 @@
 """Choosing the algebra for H, and the basis in which to write the product."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
@@ -11,14 +11,18 @@ from liesym.algebra.linear import Vector, combine
 from liesym.algebra.solvable import solvable_order
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
-from liesym.algebra.weights import weight_order
+from liesym.algebra.weights import cascade_order, weight_order
 from liesym.errors import NotClosedError
+from liesym.operators.family import Monomial
 from liesym.operators.scalars import has_parameters, to_sympy
 from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 
 # Up to two copies of sl(2), whose Riccati equations have closed forms for constant rates.
 _SMALL_DIMENSION = 6
+# A cascade of n stages has n^2 / 2 coefficients of up to n terms. Past this many steps they say
+# less than its one operator does, and the generating function gives the same formulas.
+_MAX_DEPTH = 4
 
 
 def smallest(
@@ -100,7 +104,10 @@ def refined(space: Space, groups: Groups, limits: Limits) -> list[Vector] | None
             continue
         if len(vectors) == 1 and len(vectors[0]) > (2 if transitions else 1):
             continue
-        if Structure(space, vectors).is_solvable:
+        structure = Structure(space, vectors)
+        if structure.is_solvable:
+            if transitions and structure.is_deeper_than(_MAX_DEPTH):
+                return None
             return vectors
         if small is None and len(vectors) <= _SMALL_DIMENSION and not transitions:
             small = vectors
@@ -110,7 +117,9 @@ def refined(space: Space, groups: Groups, limits: Limits) -> list[Vector] | None
 def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
     """K alone, if exp(g K) can be evaluated; otherwise whatever algebra its terms generate."""
     vector = next(iter(groups.by_time.values()))
-    if _has_usable_exponential(space, vector):
+    if _has_usable_exponential(space, vector) or (
+        space.conserves_probability(vector) and catalysts(space, vector)
+    ):
         return [vector]
     # If whole transitions already fail to close, theirs is the refusal that is easier to read.
     closure(space, [space.normalised(piece) for piece in by_transition(space, [vector])], limits)
@@ -128,10 +137,23 @@ def _has_usable_exponential(space: Space, vector: Vector) -> bool:
     return not isinstance(family, Tensor) or not isinstance(family.parts[0], Weyl)
 
 
+def catalysts(space: Space, monomials: Iterable[Monomial]) -> list[int]:
+    """The counts that never change, if they alone make the rates nonlinear."""
+    if not isinstance(space.family, Weyl):
+        return []
+    monomials, counts = list(monomials), range(len(space.family.species))
+    fixed = [k for k in counts if all(raised[k] == lowered[k] for raised, lowered in monomials)]
+    nonlinear = [lowered for _, lowered in monomials if sum(lowered) > 1]
+    if any(sum(lowered) - sum(lowered[k] for k in fixed) > 1 for lowered in nonlinear):
+        return []
+    return [k for k in fixed if any(lowered[k] for lowered in nonlinear)]
+
+
 def ordered(structure: Structure, keep_whole: bool = False) -> list[Vector]:
     """The factors, as normalised operators in the order of the product."""
     if structure.is_solvable:
-        order = solvable_order(structure, keep_whole)
+        is_nested = not keep_whole and structure.is_deeper_than(1)
+        order = (is_nested and cascade_order(structure)) or solvable_order(structure, keep_whole)
     else:
         order = weight_order(structure)
     return [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sympy.utilities.iterables import strongly_connected_components
 
 from liesym.algebra import polynomials
+from liesym.algebra.generic import specialised
 from liesym.algebra.linear import LinearMap, Vector, apply, kernel, plus, restricted
 from liesym.operators.field import Field
 from liesym.operators.scalars import Scalar, has_parameters, inverse, rational
@@ -24,10 +25,10 @@ def eigenvalues(matrix: LinearMap, field: Field, new_surds: bool = True) -> list
     """The distinct eigenvalues that can be written down. Zero is always listed."""
     found: list[Scalar] = [0]
     solved: list[polynomials.Polynomial] = []
-    for indices in coupled_blocks([matrix]):
-        block = {j: {i: v for i, v in matrix.get(j, {}).items() if i in indices} for j in indices}
-        symbolic = any(has_parameters(v) for column in block.values() for v in column.values())
-        if len(block) > (_MAX_SYMBOLIC_BLOCK if symbolic else _MAX_BLOCK):
+    for block in _blocks(matrix):
+        if len(block) > (_MAX_SYMBOLIC_BLOCK if _is_symbolic(block) else _MAX_BLOCK):
+            continue
+        if (sample := _sampled_polynomial(block)) and not polynomials.writable_roots(sample):
             continue
         polynomial = _characteristic_polynomial(block)
         if polynomial not in solved:
@@ -36,6 +37,36 @@ def eigenvalues(matrix: LinearMap, field: Field, new_surds: bool = True) -> list
                 if root not in found:
                     found.append(root)
     return found
+
+
+def _blocks(matrix: LinearMap) -> list[LinearMap]:
+    return [
+        {j: {i: v for i, v in matrix.get(j, {}).items() if i in indices} for j in indices}
+        for indices in coupled_blocks([matrix])
+    ]
+
+
+def _is_symbolic(block: LinearMap) -> bool:
+    return any(has_parameters(value) for column in block.values() for value in column.values())
+
+
+def _sampled_polynomial(block: LinearMap) -> polynomials.Polynomial | None:
+    """At arbitrary parameters. What does not factor there does not factor, and is slow to try."""
+    if not 2 < len(block) <= _MAX_BLOCK or not _is_symbolic(block):
+        return None
+    sample = {j: {i: specialised(v) for i, v in column.items()} for j, column in block.items()}
+    if any(value is None for column in sample.values() for value in column.values()):
+        return None
+    return _characteristic_polynomial(sample)
+
+
+def _may_split(block: LinearMap) -> bool:
+    """False if some eigenvalue is sure not to be found."""
+    sample = _sampled_polynomial(block)
+    if sample is None:
+        return len(block) <= _MAX_BLOCK or not _is_symbolic(block)
+    found = polynomials.writable_roots(sample) if len(block) <= _MAX_SYMBOLIC_BLOCK else 0
+    return found == len(polynomials.deflate(sample, 0)[0]) - 1
 
 
 def _characteristic_polynomial(block: LinearMap) -> polynomials.Polynomial:
@@ -55,8 +86,10 @@ def eigenspaces(
     if len(vectors) == 1:
         key, value = next(iter(vectors[0].items()))
         return [(apply(matrix, vectors[0]).get(key, 0) * inverse(value), [vectors[0]])]
-    spaces = []
-    for value in eigenvalues(restricted(matrix, vectors), field, new_surds):
+    spaces, action = [], restricted(matrix, vectors)
+    if not all(map(_may_split, _blocks(action))):
+        return None
+    for value in eigenvalues(action, field, new_surds):
         images, space = list(vectors), None
         while True:
             images = [plus(apply(matrix, image), image, -value) for image in images]

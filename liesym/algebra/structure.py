@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from liesym.algebra.generic import spanning_basis
 from liesym.algebra.linear import LinearMap, Span, Vector, add_to, apply, scaled
 from liesym.algebra.space import Space
+from liesym.algebra.units import as_matrices, is_dense, state_count
+from liesym.operators.matrices import Matrices
 from liesym.progress import progress
 
 
@@ -19,6 +22,9 @@ class Structure:
 
     @cached_property
     def ad(self) -> list[dict[int, Vector]]:
+        space, vectors = self.space, self.vectors
+        if is_dense(space, vectors) and (matrices := as_matrices(space, vectors)):
+            return Structure(Space(Matrices(state_count(space))), matrices).ad
         table: list[dict[int, Vector]] = [{} for _ in self.vectors]
         with progress("structure constants") as show:
             for i, left in enumerate(self.vectors):
@@ -55,7 +61,14 @@ class Structure:
     def derived(self) -> list[Vector]:
         """A basis of [g, g]."""
         pairs = ((i, j) for i, row in enumerate(self.ad) for j in row if i < j)
-        return Span(self.ad[i][j] for i, j in pairs).basis()
+        return spanning_basis([self.ad[i][j] for i, j in pairs])
+
+    def is_deeper_than(self, depth: int) -> bool:
+        """Whether some bracket of more than so many members of [g, g] is not zero."""
+        layer = self.derived
+        for _ in range(depth):
+            layer = layer and self.commutator(self.derived, layer)
+        return bool(layer)
 
     @cached_property
     def is_solvable(self) -> bool:

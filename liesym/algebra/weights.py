@@ -38,13 +38,47 @@ def weight_order(structure: Structure) -> list[Vector]:
     return [vector for weight in sorted(grading, key=position) for vector in grading[weight]]
 
 
-def _grading(structure: Structure) -> Grading:
+def cascade_order(structure: Structure) -> list[Vector] | None:
+    """The factors of an algebra of triangular matrices, column by column; else None.
+
+    Each column is an abelian ideal of what is left, so the coefficients are the entries of a
+    triangular matrix, and their equations are linear. Any other order multiplies them together.
+    """
+    grading = _evident_grading(structure)
+    neutral = grading.pop(next((weight for weight in grading if not any(weight)), ()), [])
+    if structure.commutator(neutral, neutral) or any(len(part) > 1 for part in grading.values()):
+        return None
+    order: list[Vector] = []
+    while grading:
+        column = _leading_column(list(grading))
+        if column is None:
+            return None
+        order += [grading.pop(weight)[0] for weight in column]
+    return order + neutral
+
+
+def _leading_column(weights: list[Weight]) -> list[Weight] | None:
+    """Those on which one linear form is 1, if it is 0 on the rest: inflow first, then a source."""
+    forms = [[-sum(weight) for weight in weights], *map(list, zip(*weights, strict=True))]
+    for sign, values in itertools.product((1, -1), forms):
+        if set(values) - {0} == {sign}:
+            column = [weight for weight, value in zip(weights, values, strict=True) if value]
+            return sorted(column, key=lambda weight: [-abs(x) for x in weight])
+    return None
+
+
+def _evident_grading(structure: Structure) -> Grading:
     grading: Grading = {(): units(structure.dimension)}
     for element in _diagonal_elements(structure):
         grading = _refined(structure, grading, element, new_surds=False) or grading
     for element in _exits(structure):
         if element in Span(_neutral(grading)):
             grading = _refined(structure, grading, element, new_surds=False) or grading
+    return grading
+
+
+def _grading(structure: Structure) -> Grading:
+    grading = _evident_grading(structure)
     while True:
         neutral = _neutral(grading)
         if not structure.commutator(neutral, neutral):
@@ -66,8 +100,12 @@ def _neutral(grading: Grading) -> list[Vector]:
 
 def _exits(structure: Structure) -> list[Vector]:
     """Those of the family's Markov generators that stand in for diagonal operators."""
-    found = (structure.frame.coordinates(dict(exit)) for exit in structure.space.family.exits())
-    return [element for element in found if element]
+    found = [
+        list(filter(None, map(structure.frame.coordinates, exits)))
+        for exits in structure.space.family.exits()
+    ]
+    # Those with one destination commute, and the destination that most can reach grades best.
+    return [element for exits in sorted(found, key=len, reverse=True) for element in exits]
 
 
 def _diagonal_elements(structure: Structure) -> list[Vector]:

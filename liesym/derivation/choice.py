@@ -1,14 +1,16 @@
 """Which algebra H gets, and whether its inflow is split off."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from liesym.algebra import selection
-from liesym.algebra.closure import Limits, closure
+from liesym.algebra.closure import Limits, closure, default_dimension
 from liesym.algebra.grouping import Groups, by_transition, group
 from liesym.algebra.linear import Vector
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
+from liesym.algebra.units import is_dense, triangular_basis
 from liesym.errors import NotClosedError
 from liesym.models.model import Model, NormalForm
 from liesym.operators.atoms import outermost_named
@@ -19,6 +21,8 @@ from liesym.operators.weyl import Weyl
 # A batch brings a factor for each product of powers of z - 1 up to its size. Past this many, one
 # inflow factor is shorter, and does not cancel as their alternating sum does.
 _MAX_POWERS = 12
+# Truncated nonlinear rates that pass this dimension are on their way to all triangular matrices.
+_SMALL_TRIANGLE = 16
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,12 @@ class Chooser:
         if is_linear and len(groups.by_time) > 1:
             hint = "Linear rates do solve if all but the inflow share one function of time."
             return NotClosedError(f"{refusal}\n{hint}")
+        if fixed := selection.catalysts(self.space, terms):
+            names = ", ".join(self.model.species[index] for index in fixed)
+            return NotClosedError(
+                f"{refusal}\nNo reaction changes {names}. Such a count is a parameter if you leave "
+                "it out of both sides, as in 'S -> P; k*E*S', and the rates are then linear."
+            )
         return refusal
 
     def _can_split(self) -> bool:
@@ -117,10 +127,25 @@ class Chooser:
         if not minimal:
             if use_names and (whole := self._named_factors(groups)):
                 return whole
+            if is_dense(space, groups.by_parameter) and (vectors := self._triangular(groups)):
+                return vectors
             if len(space.span(groups.by_time.values())) == 1:
                 vectors = selection.refined(space, groups, limits)
                 return None if vectors is None else self._ordered(vectors)
         return self._ordered(selection.smallest(space, groups, limits))
+
+    def _triangular(self, groups: Groups) -> list[Vector] | None:
+        """For nonlinear rates on finitely many states, where closing is slow and gains little."""
+        space, limit = self.space, self.limits.dimension or default_dimension(self.space)
+        whole = space.span().extend(groups.by_time.values())
+        if len(whole) == 1:
+            return (
+                triangular_basis(space, groups.by_parameter, min(limit, _SMALL_TRIANGLE)) or whole
+            )
+        with suppress(NotClosedError):
+            small = replace(self.limits, dimension=min(limit, _SMALL_TRIANGLE))
+            return self._ordered(selection.smallest(space, groups, small))
+        return triangular_basis(space, groups.by_parameter, limit)
 
     def _named_factors(self, groups: Groups) -> list[Vector] | None:
         """The named operators, with the identity if H needs it, if they are solvable."""

@@ -23,7 +23,7 @@ from liesym.derivation.product import Product
 from liesym.operators.scalars import IMAGINARY_UNIT, TooLargeError, rational
 from liesym.progress import progress
 
-_MAX_TERMS = 50_000
+_MAX_TERMS = 15_000
 
 
 @dataclass(frozen=True)

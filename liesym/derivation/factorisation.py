@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.algebra.closure import Limits
 from liesym.algebra.grouping import Groups
-from liesym.algebra.lie_algebra import LieAlgebra, independent_vectors, operator_list
+from liesym.algebra.lie_algebra import LieAlgebra, independent_vectors
 from liesym.algebra.linear import Vector
 from liesym.algebra.naming import name_elements
 from liesym.algebra.space import Space
@@ -30,8 +30,8 @@ from liesym.operators.weyl import Weyl
 
 def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> Product:
     """Choose the factors. ``basis`` is a list of operators, "minimal" or None."""
-    minimal = isinstance(basis, str) and basis == "minimal"
-    given = [] if basis is None or minimal else operator_list(basis, 'basis, unless "minimal",')
+    minimal = basis == "minimal"
+    given = [] if basis is None or minimal else basis
     form = model._normal_form(given)
     monomials = [*form.terms, *(m for X in given for m in _constant_terms(X, form, model))]
     space = Space(form.family, truncation_limits(truncate, form.family, monomials))

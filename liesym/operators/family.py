@@ -67,8 +67,8 @@ class Family(ABC):
         """Operators of several monomials that users know by a name."""
         return []
 
-    def exits(self) -> list[dict[Monomial, int]]:
-        """Markov generators that each empty one compartment, those that commute first.
+    def exits(self) -> list[list[dict[Monomial, int]]]:
+        """Markov generators that each empty one compartment, in a list for each destination.
 
         An algebra that conserves probability has no diagonal operator to grade it. These do
         that instead, and give factors of few terms.

@@ -37,9 +37,12 @@ class Matrices(Family):
     def source(self, monomial: Monomial) -> int:
         return monomial[1]
 
-    def exits(self) -> list[dict[Monomial, int]]:
-        last = self.size - 1
-        return [{(last, state): 1, (state, state): -1} for state in range(last)]
+    def exits(self) -> list[list[dict[Monomial, int]]]:
+        states = range(self.size)
+        return [
+            [{(end, state): 1, (state, state): -1} for state in states if state != end]
+            for end in reversed(states)
+        ]
 
     def is_diagonal(self, monomial: Monomial) -> bool:
         return monomial[0] == monomial[1]

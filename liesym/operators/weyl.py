@@ -121,10 +121,12 @@ class Weyl(Family):
     def source(self, monomial: Monomial) -> tuple:
         return monomial[1]
 
-    def exits(self) -> list[dict[Monomial, int]]:
+    def exits(self) -> list[list[dict[Monomial, int]]]:
         units = [unit_powers(len(self.species), index) for index in range(len(self.species))]
-        deaths = [{(self.identity[0], unit): 1, (unit, unit): -1} for unit in units]
-        return deaths + [{(units[-1], unit): 1, (unit, unit): -1} for unit in units[:-1]]
+        return [
+            [{(end, unit): 1, (unit, unit): -1} for unit in units if unit != end]
+            for end in [self.identity[0], *reversed(units)]
+        ]
 
     def degree(self, monomial: Monomial) -> int:
         return sum(monomial[0]) + sum(monomial[1])

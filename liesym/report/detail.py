@@ -3,11 +3,14 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import sympy as sp
 
 from liesym.report.record import Code, Formula, Formulas, Listing, Omitted, Prose, Report, prose
+
+if TYPE_CHECKING:
+    from liesym.solution import Solution
 
 _Item = TypeVar("_Item")
 _ITEMS_AT_THE_END = 2
@@ -61,6 +64,17 @@ class Detail:
 
 EVERYTHING = Detail()
 OVERVIEW = Detail(items=12, nodes=500, computes=False)
+_LONG_DOCUMENT = Detail(items=60, nodes=1500)
+_MAX_DOCUMENT_BRACKETS = 1200
+_MAX_DOCUMENT_NODES = 40_000
+
+
+def document_detail(solution: "Solution") -> Detail:
+    """Everything, unless that would fill some hundred pages."""
+    brackets = sum(map(len, solution.algebra._structure.ad)) // 2
+    formulas = sp.Tuple(*solution.equations, *solution.coefficients)
+    is_long = brackets > _MAX_DOCUMENT_BRACKETS or is_larger(formulas, _MAX_DOCUMENT_NODES)
+    return _LONG_DOCUMENT if is_long else EVERYTHING
 
 
 def is_larger(expression: sp.Basic, nodes: int) -> bool:

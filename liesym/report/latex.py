@@ -9,7 +9,7 @@ from liesym.errors import LiesymError
 from liesym.output import PathLike, render, write_text
 from liesym.report.breaking import LATEX, aligned
 from liesym.report.derivation import derivation_report
-from liesym.report.detail import EVERYTHING
+from liesym.report.detail import document_detail
 from liesym.report.grids import Cells, column_blocks
 from liesym.report.names import text_latex
 from liesym.report.record import Block, Code, Formulas, Grid, Heading, Prose
@@ -57,7 +57,9 @@ def solution_latex(
 ) -> str:
     """A whole document, or only its body."""
     width = _checked_width(width, ARTICLE_WIDTH if fragment else DOCUMENT_WIDTH)
-    blocks = [_block(block, width) for block in derivation_report(solution, EVERYTHING)]
+    blocks = [
+        _block(block, width) for block in derivation_report(solution, document_detail(solution))
+    ]
     title = title and text_latex(str(title), mathematics=True)
     body = render("latex", "fragment.tex", blocks=blocks, title=title, version=__version__)
     return _saved(path, body if fragment else render("latex", "document.tex", body=body))

@@ -139,20 +139,26 @@ class _ByMeans:
 
     def __init__(self, population: Population, degree: int) -> None:
         self.population, self.degree, self.size = population, degree, len(population.variables)
-        characteristics = Characteristics(population.linearised(), EARLIER, [])
-        columns = (
-            _from_taylor(characteristics.transitions(j), self.size) for j in range(self.size)
-        )
-        self.since = sp.Matrix.hstack(*(column.first for column in columns))
+        self._characteristics = Characteristics(population.linearised(), EARLIER, [])
+        self._columns: dict[int, sp.Matrix] = {}
+
+    def _since(self, species: int) -> sp.Matrix:
+        """One column of P. Most models need few of them."""
+        if species not in self._columns:
+            transitions = self._characteristics.transitions(species)
+            self._columns[species] = _from_taylor(transitions, self.size).first
+        return self._columns[species]
 
     def of(self, origins: Sequence[int | None]) -> list[_Derivatives]:
         inflow = _from_taylor(self.population.inflow_about_one(2), self.size)
         found = []
         for origin in origins:
             if origin is None:
-                first = (self.since * self._earlier(inflow.first)).applyfunc(self._integral)
+                rates = self._earlier(inflow.first).todok().items()
+                arrivals = (self._since(k) * rate for (k, _), rate in rates)
+                first = sum(arrivals, sp.zeros(self.size, 1)).applyfunc(self._integral)
             else:
-                first = self.since[:, origin].xreplace({EARLIER: sp.S.Zero})
+                first = self._since(origin).xreplace({EARLIER: sp.S.Zero})
             batches = inflow.second if origin is None else sp.zeros(self.size)
             found.append(_Derivatives(first, self._second(first, batches)))
         return found
@@ -162,10 +168,10 @@ class _ByMeans:
             return sp.zeros(self.size)
         for m, component in zip(means, self.population.field, strict=True):
             pairs += m * _from_taylor(self.population.about_one(component, 2), self.size).second
-        sources, since = self._earlier(pairs).todok().items(), self.since
+        sources, since = self._earlier(pairs).todok().items(), self._since
         second = sp.zeros(self.size)
         for i, j in combinations_with_replacement(range(self.size), 2):
-            terms = (since[i, k] * rate * since[j, m] for (k, m), rate in sources)
+            terms = (since(k)[i] * rate * since(m)[j] for (k, m), rate in sources)
             second[i, j] = second[j, i] = self._integral(sp.Add(*terms))
         return second
 

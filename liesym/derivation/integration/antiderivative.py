@@ -1,7 +1,6 @@
 """The search for an antiderivative: a fixed list of rules, tried to a fixed depth."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import sympy as sp
 
@@ -20,8 +19,10 @@ from liesym.derivation.integration.terms import (
     may_jump,
     outer_terms,
     rebuilt,
+    size,
     split_exponential,
 )
+from liesym.derivation.integration.work import remembered, spend
 
 _MAX_DEPTH = 3
 _MAX_KERNEL_SIZE = 400
@@ -44,6 +45,7 @@ def antiderivative(integrand: sp.Expr, u: sp.Symbol) -> Antiderivative:
     """Integrate what the rules can, and confirm it by differentiating."""
     try:
         found = _search(integrand, u, _MAX_DEPTH)
+        spend(3 * size(found.closed))
         if found.closed == 0 or agree(found.closed.diff(u) + rebuilt(found.left), integrand):
             return found
     except TooLarge:
@@ -110,10 +112,11 @@ def _is_shared(factor: sp.Expr) -> bool:
     return base is sp.E or base.is_Add or isinstance(base, _BY_PARTS) or not power.is_Integer
 
 
-@lru_cache(maxsize=2048)
+@remembered
 def _of_kernel(kernel: sp.Expr, u: sp.Symbol, depth: int) -> sp.Expr | None:
     if exceeds(kernel, _MAX_KERNEL_SIZE) or may_jump(kernel, u):
         return None
+    spend(2 * size(kernel))
     for rule in _RULES:
         found = rule(kernel, u)
         if found is not None and not _may_cross_a_cut(found, u):

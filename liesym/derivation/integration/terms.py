@@ -1,11 +1,12 @@
 """The working form of an integrand: a sum of constants times kernels with one exponential each."""
 
 from collections.abc import Container, Iterable
-from functools import lru_cache
 from itertools import islice, product
 from math import prod
 
 import sympy as sp
+
+from liesym.derivation.integration.work import remembered, spend
 
 #: The most terms that multiplying out may produce.
 MAX_TERMS = 300
@@ -28,6 +29,11 @@ class TooLarge(Exception):
 def exceeds(expression: sp.Basic, nodes: int) -> bool:
     """Whether the expression tree has more than so many nodes, at a cost bounded by that number."""
     return next(islice(sp.preorder_traversal(expression), nodes, None), None) is not None
+
+
+def size(expression: sp.Basic) -> int:
+    """The number of nodes in the expression tree."""
+    return sum(1 for _ in sp.preorder_traversal(expression))
 
 
 def may_jump(expression: sp.Basic, u: sp.Symbol) -> bool:
@@ -56,7 +62,7 @@ def slope(expression: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
     return None
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def reduced(constant: sp.Expr) -> sp.Expr:
     """A constant in lowest terms and factored, if it is small enough for that to be quick."""
     if not constant.has(sp.Add) or exceeds(constant, _MAX_FACTORED_SIZE):
@@ -74,10 +80,18 @@ def reduced(constant: sp.Expr) -> sp.Expr:
     divisors = {p.base for p in masked.atoms(sp.Pow) if p.exp.is_negative and p.base.is_Add}
     if len(masked.free_symbols) > 10 or (len(divisors) > _MAX_DIVISORS and not _is_product(masked)):
         return constant
+    spend(_factoring_cost(masked, len(divisors)))
     factored = sp.factor(masked)
     for base, root in roots.items():
         factored = _conjugates_joined(factored, root, base.xreplace(masks))
     return factored.xreplace(unmask)
+
+
+def _factoring_cost(constant: sp.Expr, divisors: int) -> int:
+    nodes = size(constant)
+    if _is_product(constant):
+        return 10 + nodes
+    return 10 + nodes * (1 + divisors * len(constant.free_symbols) // 4)
 
 
 def _conjugates_joined(product: sp.Expr, root: sp.Symbol, square: sp.Expr) -> sp.Expr:
@@ -127,6 +141,7 @@ def summands(
     choices = [[factor] if factor in whole else parts(factor) for factor in factors]
     if prod(map(len, choices)) > MAX_TERMS:
         raise TooLarge
+    spend(prod(map(len, choices)) * len(choices))
     return [sp.Mul(*choice) for choice in product(*choices)]
 
 
@@ -214,9 +229,10 @@ def _integer_power(factor: sp.Expr) -> tuple[sp.Expr, int]:
     )
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def constant_and_kernel(term: sp.Expr, u: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """Split a product so that products which differ by a constant factor share their kernel."""
+    spend(size(term) // 2)
     factors = []
     for factor in sp.Mul.make_args(term):
         base, power = _integer_power(factor)

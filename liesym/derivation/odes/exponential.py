@@ -1,7 +1,5 @@
 """exp(M tau) for a constant matrix whose eigenvalues solve linear or quadratic equations."""
 
-from functools import lru_cache
-
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
@@ -10,6 +8,7 @@ from liesym.derivation.integration.conditions import as_real
 from liesym.derivation.integration.elementary import any_square_root
 from liesym.derivation.integration.rational import irreducible_constants
 from liesym.derivation.integration.terms import in_order, reduced
+from liesym.derivation.integration.work import remembered
 
 _TAU = sp.Dummy("tau")
 _MAX_SIZE = 8
@@ -39,7 +38,7 @@ def matrix_exponential(matrix: sp.Matrix, tau: sp.Symbol) -> sp.Matrix | None:
     return None if found is None else sp.Matrix(found.xreplace({_TAU: tau}))
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _exponential(matrix: sp.ImmutableMatrix, tau: sp.Symbol) -> sp.Matrix | None:
     if matrix.is_diagonal():
         return sp.diag(*(sp.exp(entry * tau) for entry in matrix.diagonal()))

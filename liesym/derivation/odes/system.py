@@ -9,7 +9,8 @@ from sympy.utilities.iterables import strongly_connected_components
 from liesym.derivation.integration.definite import integrate
 from liesym.derivation.integration.primitive import Primitive, nesting
 from liesym.derivation.integration.smooth import open_integral
-from liesym.derivation.integration.terms import TooLarge, exceeds
+from liesym.derivation.integration.terms import TooLarge, exceeds, size
+from liesym.derivation.integration.work import Budget, OutOfWork, spend
 from liesym.derivation.odes.chain import Link, links_in
 from liesym.derivation.odes.integrator import Integrator, constant_ratio
 from liesym.derivation.odes.linear import linear_parts, solve_coupled, solve_scalar
@@ -21,8 +22,10 @@ _MAX_NESTING = 5
 _MAX_BLOCK = 8
 #: A chain with this many links is not solved link by link.
 _LONG_CHAIN = 3
-#: The nodes that the rules may work through in one system; later blocks stay as integrals.
-_MAX_WORK = 25000
+#: What the rules may spend on one system; later blocks stay as integrals, or as equations.
+_MAX_WORK = 30_000
+#: What a block may spend in any case, if it needs no other.
+_MIN_WORK = 2000
 
 
 def solve_system(
@@ -61,7 +64,7 @@ class _System:
         #: The values that later equations take in full; they refer to the others by name.
         self.explicit: dict[sp.Symbol, sp.Expr] = {}
         self.links: dict[sp.Symbol, Link] = {}
-        self.work = 0
+        self.budget = Budget(_MAX_WORK)
 
     def solved(self) -> dict[sp.Expr, sp.Expr]:
         edges = [(g, other) for g, needs in self.needs.items() for other in needs]
@@ -71,7 +74,12 @@ class _System:
             self.links = links_in(
                 self.rates, self.needs, self.initial, singles, self.integrator.time
             )
+        depths: dict[sp.Symbol, int] = {}
         for block in blocks:
+            below = [depths.get(other, 0) for g in block for other in self.needs[g]]
+            depths |= dict.fromkeys(block, 1 + max(below, default=0))
+        # The budget goes to the simplest equations first.
+        for block in sorted(blocks, key=lambda block: depths[block[0]]):
             self._solve([g for g in self.rates if g in block])
         return {function: self.values[g] for g, function in self.functions.items()}
 
@@ -108,21 +116,26 @@ class _System:
     def _within_budget(self, block: list[sp.Symbol], rates: list[sp.Expr]) -> list[sp.Expr] | None:
         """The values by the rules, leaving no conditions behind if they fail."""
         needs = {g for g in _among(sp.Tuple(*rates), self.rates) if g not in block}
-        if len(block) > _MAX_BLOCK or not needs <= set(self.explicit) or self.work > _MAX_WORK:
+        if len(block) > _MAX_BLOCK or not needs <= set(self.explicit):
+            return None
+        if not needs:
+            self.budget.left = max(self.budget.left, _MIN_WORK)
+        if self.budget.left <= 0:
             return None
         full = sp.Tuple(*rates).xreplace(self.explicit)
         if exceeds(full, _MAX_RATE_SIZE) or nesting(full) >= _MAX_NESTING:
             return None
-        self.work += sum(1 for _ in sp.preorder_traversal(full))
         known = len(self.integrator.conditions)
         try:
-            values = self._along_another(block, needs) or self._by_rules(block, list(full))
-        except TooLarge:
-            values = None
-        if values is None or exceeds(sp.Tuple(*values), _MAX_VALUE_SIZE):
-            del self.integrator.conditions[known:]
-            return None
-        return [self.integrator.tidy(value) for value in values]
+            with self.budget.charged():
+                spend(size(full))
+                values = self._along_another(block, needs) or self._by_rules(block, list(full))
+                if values is not None and not exceeds(sp.Tuple(*values), _MAX_VALUE_SIZE):
+                    return [self.integrator.tidy(value) for value in values]
+        except (TooLarge, OutOfWork):
+            pass
+        del self.integrator.conditions[known:]
+        return None
 
     def _along_another(self, block: list[sp.Symbol], needs: set[sp.Symbol]) -> list[sp.Expr] | None:
         """Integrate over another unknown h instead of time, where g' = F(h) h'."""

@@ -19,6 +19,9 @@ from liesym.progress import progress
 
 TOLERANCE = 1e-6
 _MAX_STEPS = 800
+_MIN_STEPS = 8
+# Steps times the nodes of the equations, so that long equations are followed less far.
+_MAX_WORK = 200_000
 # The coordinates may have a pole, so the comparison stops where they grow large.
 _MAX_SIZE = 1e3
 # Closed forms may cancel badly and still be right.
@@ -36,6 +39,7 @@ def integrate(
     derivative: Callable[[float, np.ndarray], Sequence[complex]],
     start: Sequence[complex],
     edges: Sequence[float],
+    max_steps: int = _MAX_STEPS,
 ) -> Trajectory:
     """Step from edge to edge, until the values grow large or the steps run out."""
     times, state = [edges[0]], np.array(start, complex)
@@ -48,7 +52,7 @@ def integrate(
             return list(derivative(min(max(time, low), high), values))
 
         stepper = DOP853(inside, a, state, b, rtol=1e-11, atol=1e-13, max_step=abs(b - a) / 8)
-        while stepper.status == "running" and len(pieces) < _MAX_STEPS:
+        while stepper.status == "running" and len(pieces) < max_steps:
             if stepper.step() or not np.abs(stepper.y).max() < _MAX_SIZE:
                 break
             times.append(stepper.t)
@@ -78,9 +82,11 @@ def solve_numerically(product: Product, equations: Sequence[sp.Eq], sample: Samp
             # A trial step past a pole; the stepper shortens a step that gives no number.
             return [np.nan] * len(formulas)
 
+    nodes = sum(1 for equation in equations for _ in sp.preorder_traversal(equation.rhs))
+    steps = min(max(_MAX_WORK // (nodes + 1), _MIN_STEPS), _MAX_STEPS)
     # The stepper needs one unknown, even if the inflow is the only factor.
     with np.errstate(all="ignore"):
-        return integrate(derivative, [0.0] * max(len(formulas), 1), sample.edges)
+        return integrate(derivative, [0.0] * max(len(formulas), 1), sample.edges, steps)
 
 
 def precise_evaluator(product: Product, sample: Sample, trajectory: Trajectory) -> Evaluator:

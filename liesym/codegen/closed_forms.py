@@ -9,6 +9,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from liesym.codegen.calculus import affine_parts
 from liesym.codegen.layout import Call, Code
 from liesym.codegen.signs import UnprovedError, all_of, finite, non_negative
+from liesym.codegen.stability import stabilised
 from liesym.codegen.writer import SPAN, START, Writer, with_constant_functions
 from liesym.derivation.integration import definite_integral
 
@@ -78,34 +79,6 @@ def _throughout(condition: sp.Basic, t: sp.Symbol) -> list[sp.Basic]:
         else each
         for each in found
     ]
-
-
-def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    """The same value with expm1 and log1p, so that a short interval keeps its digits."""
-    if formula.is_Atom:
-        return formula
-    formula = formula.func(*(stabilised(argument, t) for argument in formula.args))
-    if formula.is_Add:
-        return _paired_exponentials(formula)
-    if isinstance(formula, sp.log) and sp.cancel(formula.args[0].xreplace({SPAN: 0})) == 1:
-        return log1p(sp.cancel(formula.args[0] - 1), evaluate=False)
-    if isinstance(formula, sp.sin | sp.cos):
-        at_end = sp.expand(formula.args[0].xreplace({SPAN: t - START}))
-        return formula if at_end.has(START) else formula.func(at_end)
-    return formula
-
-
-def _paired_exponentials(total: sp.Expr) -> sp.Expr:
-    def split(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        powers, others = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), True)
-        return sp.Mul(*others), sp.Add(*(power.args[0] for power in powers))
-
-    for first, second in itertools.permutations(total.args, 2):
-        (factor, late), (opposite, early) = split(first), split(second)
-        if factor == -opposite and late.has(SPAN) and not early.has(SPAN):
-            change = expm1(sp.factor_terms(sp.expand(late - early)), evaluate=False)
-            return sp.Add(total - first - second, factor * sp.exp(early) * change)
-    return total
 
 
 def closed_integral(rate: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Basic]]:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import sympy as sp
 
-from liesym.codegen.closed_forms import is_trackable, since_start, stabilised, where_valid
+from liesym.codegen.closed_forms import is_trackable, since_start, where_valid
 from liesym.codegen.layout import Call, Code
 from liesym.codegen.periods import is_periodic
 from liesym.codegen.plan import Plan
 from liesym.codegen.signs import UnprovedError
+from liesym.codegen.stability import stabilised
 from liesym.codegen.writer import SPAN, Writer
 from liesym.derivation.coefficients import integrate_equations
 from liesym.derivation.equations import derive_equations

@@ -121,6 +121,8 @@ class Printer:
             else:
                 above.append(self.text(factor, _POWER))
         first, *others = above or ["1"]
+        if number < 0 and isinstance(ast.parse(first, mode="eval").body, ast.BinOp):
+            first = f"({_bare(first)})"
         text = self._chain(first, [*(("*", x) for x in others), *(("/", x) for x in below)])
         return (f"-{text}", _SUM) if number < 0 else (text, _PRODUCT)
 

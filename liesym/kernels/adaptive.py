@@ -60,8 +60,10 @@ def refine_panels(
 def _rate_share(job: Job, panels: Panels, error: Array, size: Array) -> Array:
     """Resolve even rates that do not matter well enough to see their sign, and derivatives well."""
     total = np.add.reduceat(size, run_starts(panels.row))[panels.row]
-    share = error / (total + 1e-300)
-    share[:, : len(job.model._rate_names)] *= 1e-3
+    # A derivative that should vanish is all rounding error, so measure it against its rate too.
+    number = len(job.model._rate_names)
+    share = error / (total + 1e-4 * np.tile(total[:, :number], 1 + len(job.wrt)) + 1e-300)
+    share[:, :number] *= 1e-3
     return 1e-3 * share.max(axis=1, initial=0)
 
 

@@ -126,8 +126,11 @@ def _gap_by_gap(system: LinearSystem, job: Job, panels: Panels, before_end: Arra
     onward = np.append(np.diff(panels.end) - before_end[1:, 0], 0).clip(0)
     onward = np.where(last, job.t[row] - panels.end, onward)
     each = np.repeat(row, before_end.shape[1])
-    gaps = job.select(each, -before_end.ravel(), np.c_[-before_end[:, 1:], onward].ravel())
-    origin = np.repeat(job.origin[row] + panels.end, before_end.shape[1])
+    # Near time 0, where a rate may have a pole, the times themselves are the finer ones.
+    shift = np.where(before_end[:, 0] < abs(job.origin[row] + panels.end) / 4, panels.end, 0)
+    edges = (panels.end - shift)[:, None] + np.c_[-before_end, onward]
+    gaps = job.select(each, edges[:, :-1].ravel(), edges[:, 1:].ravel())
+    origin = np.repeat(job.origin[row] + shift, before_end.shape[1])
     steps = transfer(system, gaps._replace(origin=origin))
     result = running_products(system.compose, steps, each, backwards=True)
     return result.reshape(len(result), *before_end.shape, system.size, system.size)

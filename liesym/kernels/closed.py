@@ -24,7 +24,7 @@ class ClosedForm(NamedTuple):
             return result, np.zeros(len(job.t), dtype=bool)
         values, accurate = evaluate_tracked(self.formulas, self.holds, job)
         # A derivative cancels twice as badly as its value.
-        tolerance = 1e-12 if job.wrt else max(5e-12, job.tolerance)
+        tolerance = 1e-12 if job.wrt else 5e-12
         for (to, source), entry in zip(self.entries, values, strict=True):
             if to == source:
                 logarithm, scale, size = entry.value, 1, 1 + abs(entry.value)

@@ -19,11 +19,13 @@ class Sampled(NamedTuple):
     size: Array
 
 
-def checked_rates(job: Job, row: Array, times: Array) -> Array:
-    """The rates at times[i, :] with the parameters of row[i]."""
+def checked_rates(job: Job, row: Array, times: Array, idle: Array | None = None) -> Array:
+    """The rates at times[i, :] with the parameters of row[i]; zero where idle[i]."""
     model = job.model
     formulas = model._rates(times, job.values_at(row[:, None]))
     rates = stack_formulas(formulas, times.shape, model._dtype)
+    if idle is not None:
+        rates[:, idle] = 0
     if model._is_markov and 0 <= rates.min() <= rates.max() < np.inf:
         return rates
     faulty, fault = ~np.isfinite(rates), "not finite"
@@ -61,7 +63,8 @@ def _check_dips(job: Job, panels: Panels, times: Array, rates: Array) -> None:
 def sample_rates(job: Job, panels: Panels) -> Sampled:
     model, width = job.model, panels.end - panels.start
     times = node_times(job, panels)
-    rates = checked_rates(job, panels.row, times)[None]
+    # An empty interval is harmless even where a rate has a pole, as a Weibull hazard does at 0.
+    rates = checked_rates(job, panels.row, times, None if width.all() else width == 0)[None]
     if model._is_markov:
         _check_dips(job, panels, times, rates[0])
     if job.wrt:

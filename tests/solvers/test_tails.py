@@ -132,6 +132,22 @@ def test_bursts(a, b, t):
         assert_log_close(solver.logpmf(count, t, 0), exact(count))
 
 
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("1 - exp(-t)", lambda u: 1 - mp.exp(-u)),
+        ("3*exp(-t) - 3*exp(-4*t)", lambda u: 3 * mp.exp(-u) - 3 * mp.exp(-4 * u)),
+        ("2 - 2*cos(t)", lambda u: 2 - 2 * mp.cos(u)),
+        ("log(1 + t)", lambda u: mp.log(1 + u)),
+    ],
+)
+@pytest.mark.parametrize("t", [1e-9, 2])
+def test_a_rate_that_starts_from_zero(text, rate, t):
+    mean = mp.quad(lambda u: rate(u) * mp.exp(u - t), [0, t])
+    found = solver_of(f"-> X; {text} | X -> ; X")().pmf(t, 0, 9)
+    assert_tails_close(found, lambda k: poisson(k, mean), range(10))
+
+
 def test_batches_leave_gaps():
     solver = solver_of("-> 5 X; a | X -> ; d*X")(a=30, d=0)
     counts = np.array([2, 3, 7, 152, 153, 5002, 5003])

@@ -16,6 +16,13 @@ def test_inflow_that_grows_with_time():
     assert_allclose(solver_of("-> X; 2*t")().mean([1, 2, 3, 4], 0).ravel(), [1, 4, 9, 16])
 
 
+def test_a_hazard_that_is_infinite_at_the_start():
+    means = solver_of("X -> ; X/sqrt(4*t)")().mean([0, 1, 4], 1).ravel()
+    assert_allclose(means, np.exp([0, -1, -2]), rtol=1e-9)
+    chances = solver_of("X -> 2 X; X/sqrt(4*t) | -> X; 1")().pmf(1, 0, 1)
+    assert_allclose(chances, [1 / np.e, 2 / np.e**2], rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("rate", "total"),
     [

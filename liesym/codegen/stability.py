@@ -1,0 +1,68 @@
+"""Rewriting differences that cancel, so that short times keep their digits."""
+
+import itertools
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from liesym.codegen.writer import SPAN, START
+
+
+def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """A closed form over an interval, with expm1 and log1p where it vanishes with SPAN."""
+    if formula.is_Atom:
+        return formula
+    formula = formula.func(*(stabilised(argument, t) for argument in formula.args))
+    if formula.is_Add:
+        for rest, factor, late, early in _differences(formula):
+            if late.has(SPAN) and not early.has(SPAN):
+                return rest + factor * sp.exp(early) * _expm1(sp.expand(late - early))
+    if isinstance(formula, sp.log) and sp.cancel(formula.args[0].xreplace({SPAN: 0})) == 1:
+        return log1p(sp.cancel(formula.args[0] - 1), evaluate=False)
+    if isinstance(formula, sp.sin | sp.cos):
+        at_end = sp.expand(formula.args[0].xreplace({SPAN: t - START}))
+        return formula if at_end.has(START) else formula.func(at_end)
+    return formula
+
+
+def stable_rate(rate: sp.Basic) -> sp.Basic:
+    """A real rate, with no 1 - exp(x), exp(x) - exp(y), 1 - cos(x) or log(1 + x) in it."""
+    if rate.is_Atom or isinstance(rate, sp.floor | sp.Mod | sp.Min | sp.Max) or rate.is_Relational:
+        return rate
+    if (arguments := tuple(map(stable_rate, rate.args))) != rate.args:
+        rate = rate.func(*arguments)
+    if isinstance(rate, sp.log) and sp.S.One in rate.args[0].args and rate.args[0].is_Add:
+        return log1p(rate.args[0] - 1, evaluate=False)
+    if not rate.is_Add:
+        return rate
+    for rest, factor, first, second in _differences(rate):
+        if second == 0:
+            return rest + factor * _expm1(first)
+        if first != 0:
+            # Only the larger exponential is taken out, so that nothing overflows.
+            gap, larger = first - second, sp.Max(first, second, evaluate=False)
+            change = sp.sign(gap, evaluate=False) * _expm1(-sp.Abs(gap, evaluate=False))
+            return rest - factor * sp.exp(larger) * change
+    for term, wave in itertools.product(rate.args, sp.ordered(rate.atoms(sp.cos))):
+        if -term * wave in rate.args:
+            return rate - term + term * wave + 2 * term * sp.sin(wave.args[0] / 2) ** 2
+    return rate
+
+
+def _expm1(exponent: sp.Expr) -> sp.Expr:
+    return expm1(sp.factor_terms(exponent), evaluate=False)
+
+
+def _differences(total: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]]:
+    """Each way to write a sum as rest + factor (exp(first) - exp(second))."""
+
+    def split(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        powers, others = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), True)
+        return sp.Mul(*others), sp.Add(*(power.args[0] for power in powers))
+
+    parts = {term: split(term) for term in total.args}
+    for one, other in itertools.permutations(parts, 2):
+        (factor, first), (opposite, second) = parts[one], parts[other]
+        if factor == -opposite:
+            yield total - one - other, factor, first, second

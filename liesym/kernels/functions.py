@@ -15,16 +15,24 @@ def value_at(rate: Any, t: Array) -> Any:
     return rate(t) if callable(rate) else rate
 
 
+def _call_once(function: Callable, time: float) -> Any:
+    try:
+        return function(time)
+    except (TypeError, AttributeError, IndexError):
+        return np.asarray(function(np.full(2, time)))[0]
+
+
 def _call_on_array(name: str, function: Callable, dtype: type, t: Array) -> Array:
     times = np.array(t, dtype=float).ravel()
     try:
-        values = np.asarray(function(times))
+        # An array of one would slip through a function that is meant for single numbers.
+        values = np.asarray(function(times)) if len(times) > 1 else np.empty(())
     except (TypeError, ValueError, AttributeError):
         values = np.empty(())
     if values.shape != times.shape:
         # The function takes one time only, as math.exp does, or an `if` on t.
         try:
-            values = np.array([function(time) for time in times.tolist()])
+            values = np.array([_call_once(function, time) for time in times.tolist()])
         except (ArithmeticError, ValueError) as error:
             raise ValueError(f"Rate function {name!r} is not finite: {error}.") from error
     if values.shape != times.shape or values.dtype.kind not in "biufcO":

@@ -91,8 +91,9 @@ class Tracked:
         value = function(self.value)
         result = self._result(value, _DERIVATIVES[function.__name__](self.value, value))
         if self.slope is not None and function in (np.expm1, np.log1p):
-            # expm1(r t) / r keeps its digits near r = 0, but its derivative in r does not.
-            result.error = result.error + _ROUNDING
+            # expm1(r t) / r keeps its digits near r = 0, but its derivative in r loses as
+            # many as r t is small. This asks for r t above 1e-8.
+            result.error = result.error + 1e-4 * _ROUNDING
         return result
 
 

@@ -44,6 +44,11 @@ MODELS = {
         {"b": 0.4, "a": 0.8, "p": 1.0, "d": 0.9, "v": 20.0},
         {"N": 40},
     ),
+    "Births, seasonal immigration": (
+        "N -> 2 N; b*N\nN -> ; d*N\n-> N; v*(1 + a*cos(2*pi*t + p))",
+        {"b": 0.4, "a": 0.8, "p": 1.0, "d": 0.9, "v": 20.0},
+        {"N": 40},
+    ),
     "Two stages": (
         "-> A; v*exp(r*t)\nA -> B; k*A\nB -> ; d*B",
         {"v": 30.0, "r": 0.01, "k": 0.5, "d": 0.4},

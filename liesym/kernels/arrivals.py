@@ -8,14 +8,13 @@ import numpy as np
 
 from liesym.kernels.adaptive import Results, refine_panels
 from liesym.kernels.arrays import Array, chunks
-from liesym.kernels.composition import running_products
 from liesym.kernels.jets import LOG_ZERO, log_add, log_jet, log_sum_runs, safe_log
 from liesym.kernels.job import Job
 from liesym.kernels.lineage import draw_poisson
-from liesym.kernels.pieces import Panels, edge_margin, panel_rule
+from liesym.kernels.onward import solutions_to_end
+from liesym.kernels.pieces import Panels, panel_rule
 from liesym.kernels.rates import Sampled
 from liesym.kernels.system import LinearSystem
-from liesym.kernels.transfer import transfer
 
 # From the jets of the rates at u and of the solution from u to t, to integrands [jet, node, k].
 Density = Callable[[Array, Array], Array]
@@ -77,7 +76,7 @@ def arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> Nodes:
 def _on_panels(
     system: LinearSystem, job: Job, probes: Density, panels: Panels, sampled: Sampled
 ) -> Results:
-    rule, solution = panel_rule(), _solutions_to_end(system, job, panels)
+    rule, solution = panel_rule(), solutions_to_end(system, job, panels, sampled)
     rates = log_jet(sampled.rates.transpose(0, 2, 3, 1))
     logs = probes(*(x[:1].reshape(1, -1, *x.shape[3:]) for x in (rates, solution)))[0]
     logs = logs.reshape(len(panels.row), len(rule.nodes), -1).swapaxes(1, 2)
@@ -97,43 +96,6 @@ def relative_errors(integral: Array, error: Array, row: Array) -> Array:
 
 def _probe_shares(panels: Panels, results: Results, depth: int) -> Array:
     return relative_errors(results[2], results[3], panels.row)
-
-
-def _solutions_to_end(system: LinearSystem, job: Job, panels: Panels) -> Array:
-    """[jet, panel, node, to, from]. Times count from each panel's end, to keep short gaps exact."""
-    width = panels.end - panels.start
-    before_end = width[:, None] * panel_rule().nodes[::-1]
-    if job.wrt and job.model._moving_switches:
-        # An arrival at a panel's start comes just after a jump there, and must not feel it move.
-        before_end[:, 0] -= 2 * edge_margin(job.origin[panels.row] + panels.start, width)
-    if system.closed is None:
-        return _gap_by_gap(system, job, panels, before_end)
-    row = np.repeat(panels.row, before_end.shape[1])
-    age = (before_end + (job.t[panels.row] - panels.end)[:, None]).ravel()
-    nodes = job.select(row, -age, np.zeros(len(row)))._replace(origin=(job.origin + job.t)[row])
-    result, accurate = system.closed.evaluate(system, nodes)
-    result[:, age == 0] = system.identity(len(result), 1)
-    result = result.reshape(len(result), *before_end.shape, system.size, system.size)
-    failed = ~(accurate | (age == 0)).reshape(before_end.shape).all(axis=1)
-    if failed.any():
-        result[:, failed] = _gap_by_gap(system, job, panels.take(failed), before_end[failed])
-    return result
-
-
-def _gap_by_gap(system: LinearSystem, job: Job, panels: Panels, before_end: Array) -> Array:
-    """Solve from each node to the next, then compose backwards from the end."""
-    row, last = panels.row, np.append(panels.row[1:] != panels.row[:-1], True)
-    onward = np.append(np.diff(panels.end) - before_end[1:, 0], 0).clip(0)
-    onward = np.where(last, job.t[row] - panels.end, onward)
-    each = np.repeat(row, before_end.shape[1])
-    # Near time 0, where a rate may have a pole, the times themselves are the finer ones.
-    shift = np.where(before_end[:, 0] < abs(job.origin[row] + panels.end) / 4, panels.end, 0)
-    edges = (panels.end - shift)[:, None] + np.c_[-before_end, onward]
-    gaps = job.select(each, edges[:, :-1].ravel(), edges[:, 1:].ravel())
-    origin = np.repeat(job.origin[row] + shift, before_end.shape[1])
-    steps = transfer(system, gaps._replace(origin=origin))
-    result = running_products(system.compose, steps, each, backwards=True)
-    return result.reshape(len(result), *before_end.shape, system.size, system.size)
 
 
 def draw_arrivals(

@@ -50,6 +50,14 @@ def units(dimension: int) -> list[Vector]:
     return [{index: 1} for index in range(dimension)]
 
 
+def _itself(key: Any) -> Any:
+    return key
+
+
+def _always(key: Any) -> bool:
+    return True
+
+
 class Span:
     """A subspace in reduced echelon form.
 
@@ -60,8 +68,8 @@ class Span:
     def __init__(
         self,
         vectors: Iterable[Vector] = (),
-        order: Callable[[Any], Any] = lambda key: key,
-        visible: Callable[[Any], bool] = lambda key: True,
+        order: Callable[[Any], Any] = _itself,
+        visible: Callable[[Any], bool] = _always,
     ) -> None:
         self._order, self._visible = order, visible
         self.rows: dict[Any, Vector] = {}
@@ -122,7 +130,7 @@ class Frame:
     """Independent vectors, and coordinates with respect to them."""
 
     def __init__(
-        self, vectors: Iterable[Vector] = (), visible: Callable[[Any], bool] = lambda key: True
+        self, vectors: Iterable[Vector] = (), visible: Callable[[Any], bool] = _always
     ) -> None:
         self._visible = visible
         self._span = Span(visible=self._counts)

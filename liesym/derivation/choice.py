@@ -1,10 +1,10 @@
 """Which algebra H gets, and whether its inflow is split off."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from liesym.algebra import selection
+from liesym.algebra.cascade import cascade_basis
 from liesym.algebra.closure import Limits, closure, default_dimension
 from liesym.algebra.grouping import Groups, by_transition, group
 from liesym.algebra.linear import Vector
@@ -21,7 +21,7 @@ from liesym.operators.weyl import Weyl
 # A batch brings a factor for each product of powers of z - 1 up to its size. Past this many, one
 # inflow factor is shorter, and does not cancel as their alternating sum does.
 _MAX_POWERS = 12
-# Truncated nonlinear rates that pass this dimension are on their way to all triangular matrices.
+# Triangular operators that pass this dimension are on their way to all triangular matrices.
 _SMALL_TRIANGLE = 16
 
 
@@ -132,20 +132,28 @@ class Chooser:
             if len(space.span(groups.by_time.values())) == 1:
                 vectors = selection.refined(space, groups, limits)
                 return None if vectors is None else self._ordered(vectors)
+            if vectors := cascade_basis(space, groups, limits):
+                # A cascade of n stages has n^2 / 2 factors, so this allows about 3 n.
+                few = min(len(vectors) - 1, max(_SMALL_TRIANGLE, 4 * math.isqrt(len(vectors))))
+                return self._at_most(few, groups) or vectors
         return self._ordered(selection.smallest(space, groups, limits))
 
     def _triangular(self, groups: Groups) -> list[Vector] | None:
         """For nonlinear rates on finitely many states, where closing is slow and gains little."""
         space, limit = self.space, self.limits.dimension or default_dimension(self.space)
         whole = space.span().extend(groups.by_time.values())
+        small = min(limit, _SMALL_TRIANGLE)
         if len(whole) == 1:
-            return (
-                triangular_basis(space, groups.by_parameter, min(limit, _SMALL_TRIANGLE)) or whole
-            )
-        with suppress(NotClosedError):
-            small = replace(self.limits, dimension=min(limit, _SMALL_TRIANGLE))
-            return self._ordered(selection.smallest(space, groups, small))
-        return triangular_basis(space, groups.by_parameter, limit)
+            return triangular_basis(space, groups.by_parameter, small) or whole
+        return self._at_most(small, groups) or triangular_basis(space, groups.by_parameter, limit)
+
+    def _at_most(self, dimension: int, groups: Groups) -> list[Vector] | None:
+        """The smallest algebra, if it is no larger than that."""
+        limits = replace(self.limits, dimension=dimension)
+        try:
+            return self._ordered(selection.smallest(self.space, groups, limits))
+        except NotClosedError:
+            return None
 
     def _named_factors(self, groups: Groups) -> list[Vector] | None:
         """The named operators, with the identity if H needs it, if they are solvable."""

@@ -8,7 +8,7 @@ from liesym.derivation.integration.terms import in_order, reduced
 
 _MAX_SIZE = 16
 #: The characteristic polynomial grows quickly with size * parameters.
-_MAX_SYMBOLIC_LOAD = 60
+_MAX_SYMBOLIC_LOAD = 36
 ROOT = sp.Dummy("x")
 
 

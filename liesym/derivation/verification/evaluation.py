@@ -17,6 +17,9 @@ Point = Mapping[sp.Basic, Any]
 
 Formula = Callable[[Point], Any]
 
+# For one value. Each level of an integral that does not separate multiplies their number by 17.
+_MAX_INTEGRATIONS = 3000
+
 
 class Evaluator:
     """Turns expressions into functions of a ``Point``, by walking them: no text is executed.
@@ -38,8 +41,10 @@ class Evaluator:
         self._context = mpmath.mp if digits else mpmath.fp
         self._in_floats = Evaluator(functions, parameters, edges) if digits else self
         self._formulas: dict[sp.Basic, Formula] = {}
+        self._integrations = 0
 
     def __call__(self, expression: sp.Basic, point: Point) -> complex:
+        self._in_floats._integrations = 0
         with mpmath.workdps(self._digits):
             numbers = {key: self._context.convert(value) for key, value in point.items()}
             return complex(self.formula(expression)(numbers))
@@ -121,6 +126,7 @@ class Evaluator:
                 low, high = 0.0, min(ends)
             key = (low, high, *fixed.values())
             if a != b and key not in antiderivatives:
+                self._count_integration()
                 edges = [low, *(edge for edge in self._edges if low < edge < high), high]
                 antiderivatives[key] = Antiderivative(
                     lambda x: function({**fixed, variable: x}), edges
@@ -128,6 +134,14 @@ class Evaluator:
             return antiderivatives[key](b) - antiderivatives[key](a) if a != b else 0.0
 
         return value
+
+    def _count_integration(self) -> None:
+        self._integrations += 1
+        if self._integrations > _MAX_INTEGRATIONS:
+            raise UnsupportedError(
+                "verify cannot evaluate integrals that are nested this deeply. Verify a smaller "
+                "model of the same kind, or compare solution.compile() with ls.direct."
+            )
 
     def _root_sum(self, node: sp.RootSum) -> Formula:
         coefficients = [self.formula(value) for value in node.poly.all_coeffs()]

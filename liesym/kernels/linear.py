@@ -62,13 +62,13 @@ class VectorSolver(BaseSolver):
         fixed = prod(size for size in self._sizes if isinstance(size, int))
         free = [size for size in self._sizes if isinstance(size, str)]
         sizes = shape
-        if len(shape) == 1 and (len(free) < 2 or "mode" not in free):
-            each = round((shape[0] / fixed) ** (1 / max(len(free), 1)))
+        if len(shape) == 1 and len(free) < 2:
+            each = shape[0] // fixed
             sizes = tuple(size if isinstance(size, int) else each for size in self._sizes)
         fits = len(sizes) == len(self._sizes) and prod(sizes) == prod(shape) > 0
         if not fits or any(
             a != b for a, b in zip(sizes, self._sizes, strict=True) if b not in free
         ):
-            wanted = f"one axis for each of {self._sizes}" if free else f"shape ({fixed},)"
+            wanted = f"{len(self._sizes)} axes, one a site: {self._sizes}" if free else f"shape ({fixed},)"
             raise ValueError(f"vector has shape {shape}, but it needs {wanted}.")
         return sizes

@@ -23,7 +23,8 @@ class MatrixFlow:
         self.matrices, self.identity = matrices, np.eye(matrices.shape[-1])
 
     def derivative(self, generator: Array, state: Array) -> Array:
-        return generator @ state
+        small = state.shape[-1] < 5
+        return np.einsum("...ij,...jk->...ik", generator, state) if small else generator @ state
 
     def compose(self, later: Array, earlier: Array) -> Array:
         return later @ earlier
@@ -64,15 +65,17 @@ class MatrixFlow:
         return square_repeatedly(self.compose, steps[None], squarings)[0], error
 
     def _iterate(self, generator: Array) -> tuple[Array, Array]:
-        rule, state = panel_rule(), np.broadcast_to(self.identity, generator.shape)
+        # Nodes lie next to each other in memory, because NumPy is slow along short axes.
+        generator = np.ascontiguousarray(generator.transpose(2, 3, 0, 1)).transpose(2, 3, 0, 1)
+        rule, state = panel_rule(), np.zeros_like(generator) + self.identity
         for _ in range(60):
-            slope = self.derivative(generator, state).reshape(*generator.shape[:2], -1)
-            last, state = state, self.identity + (rule.running.T @ slope).reshape(generator.shape)
-            change = abs(state[:, -1] - last[:, -1]).max(axis=(1, 2))
-            change += abs(state[:, 11] - last[:, 11]).max(axis=(1, 2))
-            if change.max() < 3e-16:
+            slope = self.derivative(generator, state).transpose(2, 3, 0, 1)
+            integral = (slope.reshape(-1, len(rule.nodes)) @ rule.running).reshape(slope.shape)
+            last, state = state, self.identity + integral.transpose(2, 3, 0, 1)
+            change = abs(state[:, ::8] - last[:, ::8]).max(axis=(1, 2, 3))
+            if change.max() < 1e-14:
                 break
-        return state[:, -1], change + abs(rule.tail.T @ slope).sum(axis=1).max(axis=1)
+        return state[:, -1], change + abs(slope @ rule.tail).sum(axis=-1).max(axis=(0, 1))
 
 
 def _check_phases(generators: Array) -> None:

@@ -57,7 +57,7 @@ def convolve_last(grid: Array, weights: Array) -> Array:
         for row, kernel in enumerate(weights):
             summed[row] = lines[row] @ toeplitz_rows(kernel, size)
         return result
-    for row, line in np.ndindex(lines.shape[:2]):
-        part = lines[row, line, : size - low]
-        summed[row, line, low:] = np.convolve(part, weights[row, low:high])[: size - low]
+    for line, kernel, target in zip(lines, weights[:, low:high], summed, strict=True):
+        for values, out in zip(line[:, : size - low], target, strict=True):
+            out[low:] = np.convolve(values, kernel)[: size - low]
     return result

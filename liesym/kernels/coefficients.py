@@ -1,13 +1,15 @@
 """The g_i of U = exp(g_1 X_1) ... exp(g_m X_m), from their closed forms or their equations."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from liesym.kernels.arrays import Array
-from liesym.kernels.job import Formulas, Job
-from liesym.kernels.marching import Ode, StalledError, march
+from liesym.kernels.arrays import Array, chunks
+from liesym.kernels.job import Formulas, Job, stack_formulas
+from liesym.kernels.marching import Ode, StalledError, march, over_interval
+from liesym.kernels.pieces import TooManyPanelsError, first_panels
 from liesym.kernels.tracked import evaluate_tracked
 
 
@@ -50,6 +52,11 @@ class WeiNorman(NamedTuple):
 
     def integrate(self, job: Job) -> Array:
         first: Array = np.zeros(self.size, self.dtype)
+        if len(job.t) > 8 and _same_panels(job):
+            with suppress(StalledError):
+                return np.concatenate(
+                    [self._together(job.select(x)) for x in chunks(len(job.t), 256)]
+                )
         try:
             return march(job, partial(self._ode, "DOP853", 30_000), first)
         except StalledError:
@@ -57,6 +64,21 @@ class WeiNorman(NamedTuple):
             return march(job, partial(self._ode, "LSODA", 500_000), first.view(float)).view(
                 self.dtype
             )
+
+    def _together(self, job: Job) -> Array:
+        """Many sets of parameters as one system."""
+
+        def derivative(t: Any, y: Array) -> Array:
+            g = y.reshape(self.size, -1)
+            return self.slope(self.coordinates(t, job.values), g, job.values).ravel()
+
+        ode = self._ode("DOP853", 30_000, job)._replace(derivative=derivative)
+        first: Array = np.zeros(self.size * len(job.t), self.dtype)
+        return (
+            over_interval(job, ode, first, iter(range(ode.max_evaluations)))
+            .reshape(self.size, -1)
+            .T
+        )
 
     def _ode(self, method: str, budget: int, job: Job) -> Ode:
         def derivative(t: Any, y: Array) -> Array:
@@ -69,7 +91,16 @@ class WeiNorman(NamedTuple):
     def slope(self, a: Any, g: Array, values: dict) -> Array:
         if self.dtype is complex:  # A root of a negative parameter must not be NaN.
             values = {name: x if callable(x) else x + 0j for name, x in values.items()}
-        return np.array(self.equations(a, g, values), g.dtype)
+        return stack_formulas(self.equations(a, g, values), g.shape[1:], g.dtype.type)
+
+
+def _same_panels(job: Job) -> bool:
+    if np.ptp(job.t0) or np.ptp(job.t) or job.t[0] < job.t0[0]:
+        return False
+    with suppress(TooManyPanelsError):
+        starts = first_panels(job).start
+        return len(starts) == len(job.t) * len(np.unique(starts))
+    return False
 
 
 class NoCoefficients(NamedTuple):

@@ -48,7 +48,10 @@ def binomial_pmf(survive: Array, die: Array, founders: Array, size: int) -> Arra
 
 def poisson_pmf(log_mean: Array, size: int) -> Array:
     counts = np.arange(float(size))
-    return np.exp(counts * log_mean[:, None] - gammaln(counts + 1) - np.exp(log_mean)[:, None])
+    logs = counts * log_mean[:, None]
+    logs -= gammaln(counts + 1)
+    logs -= np.exp(log_mean)[:, None]
+    return np.exp(logs, out=logs)
 
 
 def _likely_survivors(founders: Array, count: Array, odds: Array, shape: Array | None) -> Array:

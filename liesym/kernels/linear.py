@@ -69,6 +69,10 @@ class VectorSolver(BaseSolver):
         if not fits or any(
             a != b for a, b in zip(sizes, self._sizes, strict=True) if b not in free
         ):
-            wanted = f"{len(self._sizes)} axes, one a site: {self._sizes}" if free else f"shape ({fixed},)"
+            wanted = (
+                f"{len(self._sizes)} axes, one a site: {self._sizes}"
+                if free
+                else f"shape ({fixed},)"
+            )
             raise ValueError(f"vector has shape {shape}, but it needs {wanted}.")
         return sizes

@@ -39,19 +39,23 @@ def march(job: Job, ode_of: Callable[[Job], Ode], first: Array) -> Array:
         budget = iter(range(ode.max_evaluations))
         for row in rows:
             piece = one._replace(t0=start, t=job.t[[row]])
-            results[row] = state = _over_interval(piece, ode, state, budget)
+            results[row] = state = over_interval(piece, ode, state, budget)
             start = piece.t
     return np.array(results)
 
 
-def _over_interval(job: Job, ode: Ode, state: Array, budget: Any) -> Array:
+def over_interval(job: Job, ode: Ode, state: Array, budget: Any) -> Array:
+    """From t0 to t. Several rows must share those times, and make up the state together."""
     direction = 1 if job.t[0] >= job.t0[0] else -1
     forwards = job._replace(t0=np.minimum(job.t0, job.t), t=np.maximum(job.t0, job.t))
     panels, (constant,) = refine_panels(
         forwards, lambda _, sampled: (sampled.constant,), lambda found, *_: 0 * found.end, 64
     )
-    edges = job.origin[0] + np.c_[panels.start, panels.end]
-    for ends, is_constant in list(zip(edges, constant, strict=True))[::direction]:
+    edges = np.column_stack([panels.start, panels.end])
+    if len(job.t) > 1:
+        cuts = np.unique(edges)
+        edges, constant = np.column_stack([cuts[:-1], cuts[1:]]), np.zeros(len(cuts) - 1, bool)
+    for ends, is_constant in list(zip(job.origin[0] + edges, constant, strict=True))[::direction]:
         start, end = ends[::direction]
         if is_constant and ode.exponential:
             state = ode.exponential((start + end) / 2, end - start, state)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from liesym.kernels.arrays import Array, convolve_last
+from liesym.kernels.arrays import Array, chunks, convolve_last
 from liesym.kernels.jets import log_factorial
 from liesym.kernels.job import Job
 from liesym.kernels.lineage import (
@@ -46,24 +46,37 @@ class AffineSpecies(Part):
 
 
 def descendants_pmf(lineage: Lineage, founders: Array, size: int, shape: Array | None) -> Array:
-    law = [*lineage] if shape is None else [*lineage, shape]
-    if len(founders) > 8 and size <= 3000 and not np.ptp(np.concatenate(law), axis=1).any():
-        return _shared_pmf(lineage, founders, size, 0.0 if shape is None else shape[0, 0])
-    query, count = np.divmod(np.arange(len(founders) * size), size)
-    shape = None if shape is None else shape[:, query]
-    logs = log_descendants(lineage.take(query), founders[query], count, shape)
-    return np.exp(logs[0]).reshape(-1, size)
-
-
-def _shared_pmf(lineage: Lineage, founders: Array, size: int, shape: float) -> Array:
-    """Many numbers of founders under one law: the surviving lines, times the lines' sizes."""
+    """The chances of j surviving lines, times the chances that j lines have k members."""
+    lines = min(size, founders.max() + 1)
+    extra = np.zeros(len(founders)) if shape is None else shape[0]
+    shared = len(founders) > 8 and not np.ptp(np.vstack([*lineage, extra]), axis=1).any()
+    if lines > (3000 if shared else 300) or lines * size > 2**24:
+        # With many founders only a window of j matters for each k.
+        query, count = np.divmod(np.arange(len(founders) * size), size)
+        shape = None if shape is None else shape[:, query]
+        logs = log_descendants(lineage.take(query), founders[query], count, shape)
+        return np.exp(logs[0]).reshape(-1, size)
     survivors = binomial_pmf(lineage.survive[0], lineage.die[0], founders, size)
-    lines = np.arange(survivors.shape[1])[:, None]
-    born = np.maximum(np.arange(size) - lines, 0)
-    order = lines + shape
-    logs = np.where(born > 0, gammaln(order + born) - gammaln(order), 0) - log_factorial(born)
-    logs += order * lineage.stop[0, 0] + born * lineage.grow[0, 0]
-    return survivors @ np.triu(np.exp(logs))
+    if shared:
+        return survivors @ _members(lineage.take(slice(1)), extra[:1], lines, size)[0]
+    result = np.empty((len(founders), 1, size))
+    for rows in chunks(len(founders), lines * size, 2**16):
+        result[rows] = survivors[rows, None] @ _members(
+            lineage.take(rows), extra[rows], lines, size
+        )
+    return result[:, 0]
+
+
+def _members(lineage: Lineage, extra: Array, lines: int, size: int) -> Array:
+    """[row, j, k]: the negative binomial chance that j + extra lines gain k - j members."""
+    counts = np.arange(size)
+    born, order = counts - counts[:lines, None], counts + extra[:, None]
+    gammas = gammaln(np.where(order > 0, order, 1))
+    logs = np.maximum(born, 0) * lineage.grow[0, :, None, None] - log_factorial(abs(born))
+    logs += (order * lineage.stop[0, :, None] - gammas)[:, :lines, None] + gammas[:, None]
+    result = np.exp(np.minimum(logs, 1)) * (born >= 0)
+    result[extra == 0, 0, 1:] = 0
+    return result
 
 
 class MoebiusSpecies(Part):

@@ -1,6 +1,7 @@
 """The methods of a solver for counts of individuals."""
 
 from collections.abc import Callable
+from functools import partial
 from math import prod
 from typing import Any, ClassVar
 
@@ -23,16 +24,22 @@ from liesym.kernels.job import Job
 from liesym.kernels.parts import Part
 
 
-def _in_batches(part: Part, job: Job, row: Array, ask: Callable, axis: int = 0) -> Array:
-    """ask(job, row, queries), on as many rows of the job at a time as the part can hold."""
-    if len(job.t) <= part.batch:
-        return ask(job, row, slice(None))
-    order, answers = np.argsort(row, kind="stable"), []
-    edges = np.searchsorted(row[order], np.arange(part.batch, len(job.t), part.batch))
+def _ask(
+    part: Part, method: Callable, job: Job, row: Array, counts: list[Array], batch: int
+) -> Array:
+    """method(job, row, *the part's counts), on `batch` rows of the job at a time."""
+    counts = [table[:, part.species] for table in counts]
+    if len(job.t) <= batch:
+        return method(job, row, *counts)
+    order, result = np.argsort(row, kind="stable"), np.empty(0)
+    edges = np.searchsorted(row[order], np.arange(batch, len(job.t), batch))
     for queries in filter(len, np.split(order, edges)):
         first, last = row[queries[0]], row[queries[-1]]
-        answers.append(ask(job.select(slice(first, last + 1)), row[queries] - first, queries))
-    return np.concatenate(answers, axis=axis).take(np.argsort(order), axis=axis)
+        some = job.select(slice(first, last + 1))
+        answer = method(some, row[queries] - first, *(table[queries] for table in counts))
+        result = result if result.size else np.empty((len(row), *answer.shape[1:]))
+        result[queries] = answer
+    return result
 
 
 class PopulationSolver(BaseSolver):
@@ -65,7 +72,7 @@ class PopulationSolver(BaseSolver):
         job, row, counts, shape = self._queries(t, t0, self._start(initial))
         result = np.zeros(counts.shape)
         for part in self._parts if len(row) else ():
-            result[:, part.species] = self._ask(part, part.mean, job, row, [counts])
+            result[:, part.species] = _ask(part, part.mean, job, row, [counts], part.batch)
         return finite_result(result, "The mean").reshape(*shape, len(self.species))
 
     @np.errstate(all="ignore")
@@ -75,7 +82,7 @@ class PopulationSolver(BaseSolver):
         result = np.zeros((*counts.shape, len(self.species)))
         for part in self._parts if len(row) else ():
             block: Any = (slice(None), *np.ix_(part.species, part.species))
-            result[block] = self._ask(part, part.covariance, job, row, [counts])
+            result[block] = _ask(part, part.covariance, job, row, [counts], part.batch)
         return finite_result(result, "The covariance").reshape(shape + result.shape[1:])
 
     @np.errstate(all="ignore")
@@ -165,15 +172,6 @@ class PopulationSolver(BaseSolver):
             table[..., index] = count
         return job, row, table.reshape(-1, len(counts)), shape
 
-    @staticmethod
-    def _ask(
-        part: Part, method: Callable, job: Job, row: Array, counts: list[Array], *more: Any
-    ) -> Array:
-        def ask(job: Job, row: Array, queries: Any) -> Array:
-            return method(job, row, *(table[queries][:, part.species] for table in counts), *more)
-
-        return _in_batches(part, job, row, ask, axis=len(counts) - 1)
-
     def _grids(self, job: Job, row: Array, initial: Array, grid: tuple[int, ...]) -> Array:
         if not len(row):
             return np.empty((0, *grid))
@@ -183,7 +181,9 @@ class PopulationSolver(BaseSolver):
         for part in self._parts:
             own = tuple(grid[index] for index in part.species)
             spread = [size if index in part.species else 1 for index, size in enumerate(grid)]
-            factor = self._ask(part, part.pmf, job, row, [initial], own).reshape(-1, *spread)
+            # Grids that fit in the cache are several times quicker.
+            method, batch = partial(part.pmf, shape=own), min(part.batch, 64 + 2**17 // prod(own))
+            factor = _ask(part, method, job, row, [initial], batch).reshape(-1, *spread)
             result = factor if result is None else result * factor
         return finite_result(np.asarray(result), "A probability")
 
@@ -199,7 +199,10 @@ class PopulationSolver(BaseSolver):
         # Each individual passes the error of its own chances on to the logarithm.
         job = job._replace(tolerance=max(1e-12, 1e-8 / (30 + counts.max(initial=0))))
         for part in self._parts if len(row) else ():
-            jets += self._ask(part, part.logpmf, job, row, [counts[:, :size], counts[:, size:]])
+            ends = [counts[:, :size], counts[:, size:]]
+            jets += _ask(
+                part, lambda *asked, part=part: part.logpmf(*asked).T, job, row, ends, part.batch
+            ).T
         finite_result(jets[0], "A log-probability")
         jets[0, jets[0] < 1e-10 * LOG_ZERO] = -np.inf
         return jets

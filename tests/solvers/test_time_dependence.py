@@ -141,6 +141,12 @@ def test_arrays_of_parameters_broadcast_with_times(text):
         assert_allclose(many.coefficients(times)[i, j], one.coefficients(times[j]), atol=1e-12)
 
 
+def test_coefficients_for_many_parameters_at_once():
+    kind, values = solver_of("-> X; exp(a*t^3) | X -> ; a*t*X"), np.linspace(0, 1, 12)
+    expected = [kind(a=a).coefficients(1.5, 0.2) for a in values]
+    assert_allclose(kind(a=values).coefficients(1.5, 0.2), expected, rtol=1e-10)
+
+
 def test_more_rows_than_one_batch():
     deaths = np.linspace(0, 3, 20_001)
     solver = solver_of("X -> ; d*X")(d=deaths)

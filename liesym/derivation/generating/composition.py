@@ -12,9 +12,11 @@ from liesym.derivation.generating.quadrature import EARLIER, NoFormula
 from liesym.derivation.integration.notation import working_form
 from liesym.derivation.integration.terms import exceeds
 from liesym.derivation.integration.tidy import tidy
+from liesym.derivation.integration.work import Budget, OutOfWork
 from liesym.derivation.product import Product
 
 _MAX_SIZE = 40_000
+_MAX_WORK = 20_000
 _AMOUNT = sp.Dummy("g")
 
 
@@ -46,16 +48,31 @@ def composed(
     }
     steps = list(zip(flows, amounts, strict=True))
     whole = _followed(Transport(sp.S.Zero, z), steps, z)
-    phi, *psi = (_written(part, amounts, population) for part in (whole.phi, *whole.psi))
-    if product.inflow is not None:
-        # U(t, s) = U(t) U(s)^-1.
-        before = {sp.Dummy(g.name): value.xreplace({t: EARLIER}) for g, value in amounts.items()}
-        back = [(flow, -g) for flow, g in zip(flows, before, strict=True)][::-1]
-        since = _followed(whole, back, z).psi
-        phi = exponent_of(
-            population, [], [_written(part, amounts | before, population) for part in since]
-        )
+    parts = (whole.phi, *whole.psi)
+    try:
+        with Budget(_MAX_WORK).charged():
+            phi, *psi = (_written(part, amounts, population) for part in parts)
+            if product.inflow is not None:
+                phi = _inflow_exponent(whole, flows, amounts, population)
+    except OutOfWork:
+        if product.inflow is not None:
+            raise NoFormula from None
+        phi, *psi = (part.xreplace(amounts) for part in parts)
     return Transport(phi, tuple(psi))
+
+
+def _inflow_exponent(
+    whole: Transport,
+    flows: Sequence[Transport],
+    amounts: dict[sp.Symbol, sp.Expr],
+    population: Population,
+) -> sp.Expr:
+    """phi along U(t, s) = U(t) U(s)^-1."""
+    earlier = {population.time: EARLIER}
+    before = {sp.Dummy(g.name): value.xreplace(earlier) for g, value in amounts.items()}
+    back = [(flow, -g) for flow, g in zip(flows, before, strict=True)][::-1]
+    since = _followed(whole, back, population.variables).psi
+    return exponent_of(population, [], [_written(x, amounts | before, population) for x in since])
 
 
 def _flow(factor: Population) -> Transport:

@@ -1,6 +1,7 @@
 """Means and covariances, from the first two derivatives of psi and phi at z = 1."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
@@ -19,13 +20,17 @@ from liesym.derivation.generating.quadrature import (
     is_unwieldy,
 )
 from liesym.derivation.generating.taylor import taylor_coefficients
+from liesym.derivation.integration.smooth import open_integral
 from liesym.derivation.integration.terms import TooLarge
 from liesym.derivation.integration.tidy import tidy
+from liesym.derivation.integration.work import Budget, OutOfWork
 from liesym.derivation.product import Product
 from liesym.errors import UnsupportedError
 
 #: The descendants of the inflow, beside those of one individual of each species.
 _INFLOW = None
+#: For closing integrals, and again for shortening covariances. The rest stay as they are.
+_MAX_WORK = 25_000
 
 
 @dataclass(frozen=True)
@@ -48,22 +53,25 @@ def mean(product: Product, coefficients: LazyCoefficients, initial: Any) -> sp.M
 def covariance(product: Product, coefficients: LazyCoefficients, initial: Any) -> sp.Matrix:
     """The sum of the covariances of the lineages, which are independent."""
     counts = initial_counts(product, initial, "covariance")
-    total = sp.zeros(len(counts))
+    total, budget = sp.zeros(len(counts)), Budget(_MAX_WORK)
     for origin, part in _derivatives(product, coefficients, counts, degree=2).items():
         own = sp.zeros(len(counts))
         for i, j in combinations_with_replacement(range(len(counts)), 2):
-            own[i, j] = own[j, i] = _covariance(part, i, j, origin, product.model.time)
+            own[i, j] = own[j, i] = _covariance(part, i, j, origin, product.model.time, budget)
         total += _weighted(own, origin, product, counts)
     return total
 
 
-def _covariance(part: _Derivatives, i: int, j: int, origin: int | None, t: sp.Symbol) -> sp.Expr:
+def _covariance(
+    part: _Derivatives, i: int, j: int, origin: int | None, t: sp.Symbol, budget: Budget
+) -> sp.Expr:
     """One entry for one lineage. A multinomial p (1 - p) stays so, and the rest as is shortest."""
     p, q = part.first[i], (0 if origin is _INFLOW else part.first[j])
     value = part.second[i, j] + p * (int(i == j) - q)
-    if part.second[i, j] == 0:
-        return value
-    return min(value, _tidied(value, t), key=sp.count_ops)
+    if part.second[i, j] != 0 and budget.left > 0:
+        with suppress(OutOfWork), budget.charged():
+            return min(value, _tidied(value, t), key=sp.count_ops)
+    return value
 
 
 def _weighted(
@@ -141,6 +149,7 @@ class _ByMeans:
         self.population, self.degree, self.size = population, degree, len(population.variables)
         self._characteristics = Characteristics(population.linearised(), EARLIER, [])
         self._columns: dict[int, sp.Matrix] = {}
+        self._budget = Budget(_MAX_WORK)
 
     def _since(self, species: int) -> sp.Matrix:
         """One column of P. Most models need few of them."""
@@ -179,7 +188,12 @@ class _ByMeans:
         return matrix.xreplace({self.population.time: EARLIER})
 
     def _integral(self, f: sp.Expr) -> sp.Expr:
-        return _tidied(_integrator(self.population).over(f, EARLIER), self.population.time)
+        t = self.population.time
+        try:
+            with self._budget.charged():
+                return _tidied(_integrator(self.population).over(f, EARLIER), t)
+        except OutOfWork:
+            return open_integral(f, EARLIER, sp.S.Zero, t)
 
 
 def _tidied(value: sp.Expr, t: sp.Symbol) -> sp.Expr:

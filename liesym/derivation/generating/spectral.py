@@ -87,4 +87,17 @@ def root_sum(polynomial: sp.Expr, summand: sp.Expr) -> sp.Expr:
     """The sum over the roots ``ROOT`` of a polynomial."""
     if summand == 0:
         return sp.S.Zero
-    return sp.RootSum(polynomial, sp.Lambda(ROOT, summand), ROOT, auto=False)
+    return UnfactoredRootSum(polynomial, sp.Lambda(ROOT, summand), ROOT)
+
+
+class UnfactoredRootSum(sp.RootSum):
+    """SymPy's own factors its polynomial at every substitution, which can take seconds."""
+
+    __slots__ = ()
+
+    def __new__(cls, polynomial: sp.Expr, summand: sp.Lambda, root: sp.Symbol) -> sp.Expr:
+        if not polynomial.free_symbols - {root}:
+            return sp.RootSum(polynomial, summand, root, auto=False)
+        if not summand.expr.has(*summand.variables):
+            return sp.degree(polynomial, root) * summand.expr
+        return cls._new(sp.PurePoly(polynomial, root), summand, auto=False)

@@ -38,7 +38,7 @@ def composed(
     if product.truncate:
         # The factors are then right only up to the truncation.
         raise NoFormula
-    t, z = population.time, population.variables
+    z = population.variables
     flows = [_flow(first_order(X, product, _AMOUNT, counts)) for X in product.factors]
     names = [g.func for g in product.unknowns]
     # A coefficient that rests on one with no formula is shorter under its own name.

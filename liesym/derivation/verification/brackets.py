@@ -115,7 +115,8 @@ class _MatrixElements:
         backward = sparse.csr_array(
             (value, (column * size + number, row)), (near * size, len(index))
         )
-        rng, rows = np.random.default_rng(2), []
+        rng = np.random.default_rng(2)
+        rows: list[np.ndarray] = []
         for left, right in zip(self._lefts, self._rights, strict=True):
             whole = np.concatenate([left, rng.normal(size=len(index) - near)])
             images, duals = self._images(right, size), (backward @ whole).reshape(near, size)

@@ -20,32 +20,36 @@ from liesym.operators.scalars import to_sympy
 
 _MAX_CLOSED_FACTORS = 6
 _MAX_CLOSED_OPERATIONS = 300
-_MAX_OPERATIONS = 30_000
+_MAX_OPERATIONS = 60_000
+_MAX_DETOUR_DIMENSION = 64
 
 
 def coefficient_plan(product: Product, plan: Plan, writer: Writer) -> Call:
     """Too large a system costs the solver this one method, with the reason as its refusal."""
     orders, scales = _tails(product, plan)
-    try:
-        rest = _wei_norman(product, len(orders), plan, writer)
-    except LiesymError as refusal:
-        return Call("NoCoefficients", f"This solver has no coefficients. {refusal}")
-    return Call("Tails", orders, scales, rest) if orders else rest
+    reason = ""
+    for route in dict.fromkeys([_route(product, plan, writer), None]):
+        try:
+            rest = _wei_norman(product, len(orders), route, plan, writer)
+        except LiesymError as refusal:
+            reason = str(refusal)
+        else:
+            return Call("Tails", orders, scales, rest) if orders else rest
+    return Call("NoCoefficients", f"This solver has no coefficients. {reason}")
 
 
-def _wei_norman(product: Product, first: int, plan: Plan, writer: Writer) -> Call:
+def _route(product: Product, plan: Plan, writer: Writer) -> str | None:
+    """The kernel that does better than to integrate the equations straight through."""
+    if not product.algebra.is_solvable:
+        return "Detour" if product.algebra.dimension <= _MAX_DETOUR_DIMENSION else None
+    repeats = plan.kind != "direct" and is_periodic(plan.rates.formulas, writer.time)
+    return "over_periods" if repeats else None
+
+
+def _wei_norman(
+    product: Product, first: int, route: str | None, plan: Plan, writer: Writer
+) -> Call:
     """The factors from ``first`` on, whose equations do not hold those before them."""
-    has_poles, repeats = (
-        not product.algebra.is_solvable,
-        is_periodic(plan.rates.formulas, writer.time),
-    )
-    route = (
-        Call("Detour", _brackets(product, writer))
-        if has_poles
-        else Code("over_periods")
-        if repeats
-        else None
-    )
     # Both routes follow generators that have a part along every factor.
     h = [sp.Dummy(f"h{i:04}") if route or a != 0 else a for i, a in enumerate(product.rates)]
     sides = [x.rhs for x in derive_equations(replace(product, rates=tuple(h))).equations[first:]]
@@ -73,8 +77,12 @@ def _wei_norman(product: Product, first: int, plan: Plan, writer: Writer) -> Cal
         coordinates,
         writer.function("_equations", "h, g, values", summary, sides, own),
         dtype=Code("complex") if is_complex else None,
-        closed=None if is_complex or has_poles else _closed(sides, g, given, plan, writer),
-        route=route,
+        closed=None
+        if is_complex or not product.algebra.is_solvable
+        else _closed(sides, g, given, plan, writer),
+        route=Call(route, _brackets(product, writer))
+        if route == "Detour"
+        else route and Code(route),
     )
 
 

@@ -102,7 +102,7 @@ def usage_lines(model: Model, plan: Plan, parameters: Sequence[str]) -> list[str
         if plan.kind == "direct":
             return [*lines, "solver.pmf(1.0, initial)", "solver.lost_mass(1.0, initial)"]
         lines.append("solver.mean([0.5, 1.0], initial)")
-        if all(part.function != "Part" for part in plan.attributes["_parts"]):
+        if all(part.function not in ("Part", "Branching") for part in plan.attributes["_parts"]):
             top = max(1, min(50, int(1e6 ** (1 / len(model.species))) - 1))
             lines += [
                 f"solver.pmf(1.0, initial, max_count={top})",

@@ -29,7 +29,8 @@ _LAWS = {
     "ClusteredSpecies": "psi is a Moebius map for the founders, and phi is compound Poisson.",
     "Network": "psi is affine and phi linear: multinomials, convolved with independent Poissons.",
     "ClusteredNetwork": "psi is affine, giving multinomials, and phi is compound Poisson.",
-    "Part": "psi is neither affine nor a Moebius map, so only the moments are given.",
+    "Branching": "psi is neither affine nor a Moebius map, and is integrated as a power series.",
+    "Part": "psi is neither affine nor a Moebius map, and with bursts only the moments are given.",
 }
 
 
@@ -97,6 +98,13 @@ class _Planner:
         if litter < 2:
             named = {"vacancies": vacancies, **self._inflows(inflows)}
             return Call("ClusteredNetwork", visible, self._affine(own, size), moments, **named)
+        if all(channel.burst is None for channel in inflows):
+            place = self.rates.formulas.index
+            events = [
+                (place(x.rate), size if x.source is None else x.source, x.offspring)
+                for x in channels
+            ]
+            return Call("Branching", visible, moments, vacancies=vacancies, events=events)
         return Call("Part", visible, moments, vacancies=vacancies)
 
     def _affine(self, channels: list[Channel], size: int) -> Call:

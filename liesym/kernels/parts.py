@@ -82,8 +82,8 @@ class Part:
 
 def _no_distribution() -> ValueError:
     return ValueError(
-        "An individual has offspring of another species, or several at once, so only mean and "
-        "covariance are exact here. For probabilities use liesym.direct(model, max_count)."
+        "With bursts beside offspring of another species, or several at once, only mean and "
+        "covariance are given. For probabilities use liesym.direct(model, max_count)."
     )
 
 

@@ -210,17 +210,48 @@ def test_arrays_of_times_evolve_and_propagator(name):
         assert_allclose(matrix @ vector.ravel(), grids[0].ravel(), rtol=1e-10)
 
 
-def test_moments_of_branching_in_several_species():
-    solver = solver_of("-> M; 1 + t | M -> ; M | M -> M + P; 0.5*M | P -> ; P")()
-    transitions = [
-        ((1, 0), lambda t: 1 + t, one),
-        ((-1, 0), one, first),
-        ((0, 1), lambda t: 0.5, first),
-        ((0, -1), one, second),
-    ]
-    mean, covariance = moments(master_equation(transitions, (2, 3), (26, 30), T0, T))
-    assert_allclose(solver.mean(T, {"M": 2, "P": 3}, T0), mean, atol=1e-9)
-    assert_allclose(solver.covariance(T, {"M": 2, "P": 3}, T0), covariance, atol=1e-9)
+@pytest.mark.parametrize(
+    ("text", "transitions", "start", "shape"),
+    [
+        (
+            "-> M; 1 + t | M -> ; M | M -> M + P; 0.5*M | P -> ; P",
+            [
+                ((1, 0), lambda t: 1 + t, one),
+                ((-1, 0), one, first),
+                ((0, 1), lambda t: 0.5, first),
+                ((0, -1), one, second),
+            ],
+            (2, 3),
+            (24, 28),
+        ),
+        (
+            "-> G; 1 - G | G -> ; 2*G | G -> G + M; 5*G | M -> ; M",
+            [
+                ((1, 0), one, lambda g, m: 1 - g),
+                ((-1, 0), lambda t: 2, first),
+                ((0, 1), lambda t: 5, first),
+                ((0, -1), one, second),
+            ],
+            (0, 2),
+            (2, 30),
+        ),
+        (
+            "A -> 2 B; piecewise(t, t < 1, 0.3)*A | B -> ; exp(-t)*B",
+            [((-1, 2), lambda t: t if t < 1 else 0.3, first), ((0, -1), lambda t: exp(-t), second)],
+            (3, 1),
+            (5, 9),
+        ),
+        (
+            "X -> 3 X; 0.1*X | X -> ; X",
+            [((2,), lambda t: 0.1, first), ((-1,), one, first)],
+            (3,),
+            (50,),
+        ),
+    ],
+)
+def test_offspring_of_any_kind(text, transitions, start, shape):
+    expected = master_equation(transitions, start, shape, T0, T, breaks=(1,))
+    check_distribution(solver_of(text)(), start, expected, T0, T)
 
 
 SHAPES = {

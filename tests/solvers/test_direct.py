@@ -84,3 +84,7 @@ def test_truncation_makes_growing_nonlinear_rates_exact():
     solver = solver_of("-> X; t*(1 + X^2)", truncate=4)()
     expected = master_equation([((1,), lambda t: t, lambda n: 1 + n * n)], (1,), (5,), 0, 1)
     assert_allclose(solver.pmf(1, 1, 4), expected, atol=1e-10)
+    periodic = solver_of("-> X; sin(t)^2*(1 + X^2)", truncate=4)()
+    assert_allclose(
+        periodic.coefficients(np.pi), periodic.coefficients(2 * np.pi, np.pi), atol=1e-10
+    )

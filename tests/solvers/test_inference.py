@@ -93,6 +93,18 @@ def test_gradient_of_every_kind_of_model(text):
         assert gradient[name] == pytest.approx(difference, rel=1e-6, abs=1e-7)
 
 
+def test_gradient_with_offspring_of_another_species():
+    kind, values = (
+        solver_of("-> M; a*t | M -> M + P; b*M | M -> ; M | P -> ; c*P"),
+        {"a": 0.7, "b": 2, "c": 0},
+    )
+    times, path = [0, 1, 1.5], {"M": [2, 1, 2], "P": [0, 3, 4]}
+    gradient = kind(values).loglik_grad(times, path)[1]
+    for name, value in values.items():
+        moved = kind({**values, name: value + 1e-3 * np.arange(4)}).loglik(times, path)
+        assert gradient[name] == pytest.approx(moved @ [-11, 18, -9, 2] / 6e-3, rel=1e-6)
+
+
 def test_gradient_in_a_rate_of_zero_in_a_network():
     kind = solver_of("A -> B; A | B -> A; k*B | -> B; m | B -> ; B")
     path = {"A": [9, 6, 2, 2, 0], "B": [0, 2, 3, 3, 1]}

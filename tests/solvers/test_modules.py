@@ -37,6 +37,8 @@ def folder(tmp_path_factory):
         ls.solve(ls.example("pure-birth"), truncate=30),
         ls.solve(ls.reactions("-> 2 A; piecewise(k, mod(t, P) < W, 0)\nA -> B; A\nB -> A; B")),
         ls.solve(ls.reactions("-> X; k*t^0.5*(N - X)\nX -> ; max(sin(t), 1e-20)*X\nN = 5")),
+        ls.solve(ls.reactions("X -> 3 X; X")),
+        ls.solve(ls.reactions("-> geometric(2) X; t\nX -> 3 X; X")),
         ls.solve(ls.reactions("-> X; 1 + X^2"), truncate=3),
         ls.solve(t * SigmaZ() + w * SigmaX() + SigmaY(), t, schrodinger=True),
         ls.solve(t * Jz + w * Jx, t, schrodinger=True),

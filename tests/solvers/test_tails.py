@@ -148,6 +148,25 @@ def test_a_rate_that_starts_from_zero(text, rate, t):
     assert_tails_close(found, lambda k: poisson(k, mean), range(10))
 
 
+@pytest.mark.parametrize("t", [1e-9, 0.3, 4])
+def test_two_offspring_at_once(t):
+    """Half the count is then a Yule process from half the founders, at twice the rate."""
+    solver, stop = solver_of("X -> 3 X; X")(), mp.exp(-2 * mp.mpf(t))
+
+    def exact(count):
+        born, odd = divmod(count - 3, 2)
+        ways = 0 if odd or born < 0 else mp.rf(1.5, born) / mp.factorial(born)
+        return ways * stop**1.5 * (1 - stop) ** born
+
+    assert_tails_close(solver.pmf(t, 3, 150), exact, range(151))
+    assert solver.logpmf(4, t, 3) == -np.inf
+
+
+def test_a_series_that_underflows_is_refused():
+    with pytest.raises(ValueError, match="below 1e-250"):
+        solver_of("X -> 3 X; X")().logpmf(81, 1e-9, 3)
+
+
 def test_batches_leave_gaps():
     solver = solver_of("-> 5 X; a | X -> ; d*X")(a=30, d=0)
     counts = np.array([2, 3, 7, 152, 153, 5002, 5003])

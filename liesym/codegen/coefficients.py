@@ -10,7 +10,7 @@ from liesym.codegen.layout import Call, Code
 from liesym.codegen.periods import is_periodic
 from liesym.codegen.plan import Plan
 from liesym.codegen.signs import UnprovedError
-from liesym.codegen.stability import stabilised
+from liesym.codegen.stability import guarded, stabilised
 from liesym.codegen.writer import SPAN, Writer
 from liesym.derivation.coefficients import integrate_equations
 from liesym.derivation.equations import derive_equations
@@ -61,13 +61,14 @@ def _wei_norman(
         x: f"h[{i}]" for i, x in enumerate(h[first:]) if x != 0
     }
     rates = list(product.rates[first:])
+    safe = rates if plan.is_complex else [guarded(rate) for rate in rates]
     formulas = sp.Tuple(*sides, *rates)
     has_roots = any(
         not x.exp.is_Integer and not x.has(writer.time, *g) for x in formulas.atoms(sp.Pow)
     )
     is_complex = plan.is_complex or formulas.has(sp.I) or has_roots
     coordinates = writer.function(
-        "_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", rates
+        "_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", safe
     )
     summary = "The Wei-Norman equations: the derivatives of the g_i."
     given = dict(zip(h[first:], rates, strict=True))

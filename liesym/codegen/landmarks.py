@@ -12,6 +12,9 @@ from liesym.codegen.writer import Writer
 
 _CENTRED = (sp.tanh, sp.cosh, sp.sech, sp.erf, sp.erfc, sp.atan, sp.sinc)
 _WAVES = (sp.sin, sp.cos)
+_EXPONENTIAL = (sp.exp, sp.tanh, sp.sinh, sp.cosh, sp.sech, sp.erf, sp.erfc)
+# Past 40 an exponential is lost beside 1, and past 750 it is out of floating-point range.
+_LEVELS = (-750, -40, 40, 750)
 
 
 def _nodes(expression: sp.Basic, t: sp.Symbol) -> Iterator[sp.Basic]:
@@ -40,16 +43,35 @@ class _Landmarks:
             self._zeros(switch)
         if isinstance(node, sp.floor) and not self._multiples(node.args[0], sp.S.One):
             self._zeros(sp.sin(sp.pi * node.args[0], evaluate=False))
-        if isinstance(node, _CENTRED) or (node.is_Pow and not node.exp.has(self.t)):
+        if node.is_Pow and not node.exp.has(self.t):
             self._exact_zeros(node.args[0])
+        if isinstance(node, _CENTRED) and not node.has(*_WAVES):
+            self._zeros(node.args[0])
         if isinstance(node, sp.Function) or node.is_Pow:
             for argument in node.args:
                 self._peaks(argument)
 
+    def add_scale(self, node: sp.Basic) -> None:
+        """Fence in the stretch where an exponential does its work, however short that is.
+
+        Alone it is a step, which shows at a panel's ends. Beside another it can make a pulse.
+        """
+        if node.is_Pow and node.exp.has(self.t):
+            exponent = node.exp * sp.log(node.base)
+        elif isinstance(node, _EXPONENTIAL):
+            exponent = node.args[0]
+        else:
+            return
+        if not exponent.has(sp.I, *_WAVES):
+            for level in _LEVELS:
+                self._zeros(exponent - level)
+
     def _peaks(self, inner: sp.Basic) -> None:
         """What stands inside a nonlinear function may make a narrow peak where it turns."""
         if isinstance(inner, sp.Expr) and inner.has(self.t):
-            self._exact_zeros(slope(inner, self.t))
+            speed = slope(inner, self.t)
+            if not (self._exact_zeros(speed) or speed.has(sp.nan, sp.I, *_WAVES)):
+                self.searched[speed] = None
             for wave in sp.ordered(inner.atoms(*_WAVES)):
                 self._multiples(wave.args[0], sp.pi / 2)
 
@@ -77,7 +99,7 @@ class _Landmarks:
             return
         # Between its turning points a function has one zero at most, so none is missed.
         self._peaks(function)
-        if speed.has(self.t) and not speed.has(sp.nan) and affine_parts(speed, self.t) is None:
+        if speed.has(*_WAVES) and not speed.has(sp.nan):
             self.searched[speed] = None
         self.searched[function] = None
 
@@ -89,6 +111,8 @@ def cutters(formulas: Sequence[sp.Expr], writer: Writer, counts: Sequence = ()) 
         for node in _nodes(with_floors(formula), writer.time):
             if not node.has(*counts):
                 found.add(node)
+                if formula.count(writer.time) > 1:
+                    found.add_scale(node)
     calls = []
     if found.points:
         summary = "Times at which a rate jumps, bends or peaks."

@@ -21,7 +21,7 @@ from liesym.codegen.master import master_plan
 from liesym.codegen.periods import cycle
 from liesym.codegen.plan import Plan, Rates, brief
 from liesym.codegen.population import population_plan
-from liesym.codegen.stability import stable_rate
+from liesym.codegen.stability import guarded, stable_rate
 from liesym.codegen.transitions import transitions_of
 from liesym.codegen.vectors import mode_names, vector_plan
 from liesym.codegen.writer import Writer
@@ -137,7 +137,8 @@ def _defaults(given: Mapping[str, Any], known: Any, kind: type) -> dict[str, Any
 
 def _rate_attributes(plan: Plan, variables: dict[str, sp.Expr], writer: Writer) -> dict[str, Any]:
     rates = plan.rates.formulas
-    stable = [stable_rate(rate) for rate in rates] if plan.is_markov else rates
+    safe = rates if plan.is_complex else [guarded(rate) for rate in rates]
+    stable = [stable_rate(rate) for rate in safe] if plan.is_markov else safe
     functions = tuple(name for name, x in variables.items() if isinstance(x, AppliedUndef))
     attributes = {
         "_rate_names": tuple(plan.rates.names),
@@ -151,7 +152,7 @@ def _rate_attributes(plan: Plan, variables: dict[str, sp.Expr], writer: Writer) 
     }
     if plan.kind == "population":
         slopes = {
-            name: [stable_rate(slope(rate, x)) for rate in rates] for name, x in variables.items()
+            name: [stable_rate(slope(rate, x)) for rate in safe] for name, x in variables.items()
         }
         summary = "The derivatives of the rates, by parameter."
         function = writer.function("_rate_gradients", "t, values", summary, slopes)

@@ -6,7 +6,11 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from liesym.codegen.vocabulary import Logistic
 from liesym.codegen.writer import SPAN, START
+
+# SymPy takes long to build these again.
+_OPAQUE = (sp.floor, sp.Mod, sp.Min, sp.Max)
 
 
 def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
@@ -26,9 +30,34 @@ def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
     return formula
 
 
+def guarded(rate: sp.Basic) -> sp.Basic:
+    """A rate in which a factor that is switched off, or saturated, cannot meet an overflow."""
+    if rate.is_Atom or isinstance(rate, _OPAQUE) or rate.is_Relational:
+        return rate
+    if (arguments := tuple(map(guarded, rate.args))) != rate.args:
+        rate = rate.func(*arguments)
+    if rate.is_Pow and rate.exp.is_Integer and rate.exp < 0 and isinstance(rate.base - 1, sp.exp):
+        exponent = (rate.base - 1).args[0]
+        return rate if exponent.has(sp.I) else Logistic(-exponent) ** -rate.exp
+    for factor in rate.args if rate.is_Mul else ():
+        rest = sp.Mul(*(other for other in rate.args if other is not factor))
+        if isinstance(factor, Logistic) and (rising := sp.exp(-factor.args[0])) in rate.args:
+            return Logistic(-factor.args[0]) * sp.Mul(
+                *(x for x in sp.Mul.make_args(rest) if x != rising)
+            )
+        if not (rest.has(sp.exp, sp.log) or rest.atoms(sp.Pow)):
+            continue
+        if isinstance(factor, sp.Heaviside):
+            return sp.Piecewise((0, factor.args[0] < 0), (guarded(rest), True), evaluate=False)
+        if isinstance(factor, sp.Piecewise) and any(value == 0 for value, _ in factor.args):
+            cases = ((value * guarded(rest), when) for value, when in factor.args)
+            return sp.Piecewise(*cases, evaluate=False)
+    return rate
+
+
 def stable_rate(rate: sp.Basic) -> sp.Basic:
     """A real rate, with no 1 - exp(x), exp(x) - exp(y), 1 - cos(x) or log(1 + x) in it."""
-    if rate.is_Atom or isinstance(rate, sp.floor | sp.Mod | sp.Min | sp.Max) or rate.is_Relational:
+    if rate.is_Atom or isinstance(rate, _OPAQUE) or rate.is_Relational:
         return rate
     if (arguments := tuple(map(stable_rate, rate.args))) != rate.args:
         rate = rate.func(*arguments)

@@ -3,6 +3,14 @@
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+
+class Logistic(sp.Function):
+    """1 / (1 + exp(-x)), whose derivative does not overflow in this form."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self * Logistic(-self.args[0])
+
+
 _SAME_NAME = "exp log sin cos tan sinh cosh tanh floor sign"
 _RECIPROCALS = {
     "cot": "tan",
@@ -36,6 +44,7 @@ CALLS: dict[type, str] = {
     sp.Not: "np.logical_not({})",
     sp.Implies: "np.less_equal({}, {})",
     sp.ITE: "np.where({}, {}, {})",
+    Logistic: "special.expit({})",
     sp.erf: "special.erf({})",
     sp.erfc: "special.erfc({})",
     sp.erfi: "special.erfi({})",

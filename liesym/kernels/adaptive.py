@@ -43,6 +43,8 @@ def refine_panels(
         rough = (results[0] > 1e-6 * results[1]).max(axis=1)
         split = _splittable(job, panels, share, rough)
         if not split.any():
+            if depth:
+                _check_poles(job, panels, results[1][:, : len(job.model._rate_names)])
             return panels, results[2:]
         parent = np.repeat(np.arange(len(split)), 1 + split)
         if len(parent) > MAX_PANELS or len(parent) * results[2][0].size > 2**26:
@@ -77,6 +79,19 @@ def _splittable(job: Job, panels: Panels, share: Array, rough: Array) -> Array:
     if hopeless.any():
         raise _unresolved(job, panels, np.argmax(hopeless))
     return wanted & ~stuck
+
+
+def _check_poles(job: Job, panels: Panels, size: Array) -> None:
+    """Rounding caps a pole, whose integral then sits in the last few floating-point numbers."""
+    width, clock = panels.end - panels.start, abs(job.origin[panels.row] + panels.end)
+    if (tiny := width < 1e-12 * clock).any():
+        starts, height = run_starts(panels.row), size / width[:, None]
+        total = np.add.reduceat(size, starts)[panels.row]
+        # A jump leaves tiny panels too, but no higher ones than the wide panels beside them.
+        usual = np.fmax.reduceat(np.where((width > 1e-9 * clock)[:, None], height, np.nan), starts)
+        pole = tiny & ((size > 1e-10 * total) & (height > 10 * usual[panels.row])).any(axis=1)
+        if pole.any():
+            raise _unresolved(job, panels, np.argmax(pole))
 
 
 def _unresolved(job: Job, panels: Panels, index: np.intp) -> ValueError:

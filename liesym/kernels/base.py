@@ -55,9 +55,11 @@ class BaseSolver:
             self._breakpoints = np.unique(as_numbers(breakpoints, "breakpoints"))
 
     def _checked(self, name: str, value: Any) -> Any:
-        if not callable(value) or hasattr(value, "is_number"):
-            return as_numbers(value, f"Parameter {name!r}", self._dtype is complex)
-        if self._functions is None or name not in self._functions.names:
+        is_function = self._functions is not None and name in self._functions.names
+        if not callable(value):
+            what = f"Parameter {name!r}" + ", unless it is a callable," * is_function
+            return as_numbers(value, what, self._dtype is complex)
+        if not is_function:
             raise ValueError(
                 f"Parameter {name!r} is a constant, so it takes a number. "
                 f"To pass a function, write {name}(t) in the model."

@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev
 from liesym.kernels.adaptive import refine_panels
 from liesym.kernels.arrays import Array, box_states
 from liesym.kernels.compound import log_compound
+from liesym.kernels.inputs import check_grid
 from liesym.kernels.jets import exp_jet, log_jet
 from liesym.kernels.job import Job
 from liesym.kernels.parts import Draw, Part
@@ -71,6 +72,7 @@ class Branching(Part):
 
     def _start(self, jets: int, shape: tuple[int, ...]) -> Array:
         """[series, jet, ...]: psi_j = z_j, or 1 for a hidden species, and phi = 0."""
+        check_grid(len(self.events[0][2]) + 1, jets, *shape)
         series = np.zeros((len(self.events[0][2]) + 1, jets, *shape))
         for index in range(len(series) - 1):
             place = tuple(int(axis == index) for axis in range(len(shape)))
@@ -82,14 +84,8 @@ class Branching(Part):
         """The psi_j and then exp(phi), with steps halved until every coefficient has settled."""
         load = rates[:, 0].max(axis=-1).sum(axis=1)
         steps = np.ceil(load * (0.5 + sum(shape) / 4 / (load.sum() + 1e-300))) + 1
-        cost = (prod(shape) + 3000) * len(self.events) * rates.shape[1]
         series, settled = self._start(rates.shape[1], shape), False
         while not settled:
-            if steps.sum() * cost > 3e8:
-                raise ValueError(
-                    f"The series up to the counts {[size - 1 for size in shape]} is past the limit "
-                    "on work. Use smaller counts, a shorter interval, or liesym.direct."
-                )
             last, series, steps = series[:, 0], self._integrate(rates, steps, shape), 2 * steps
             # The method has order 8, so the error left is 256 times smaller than this change.
             settled = (abs(series[:, 0] - last) <= 2e-9 * abs(series[:, 0]) + 1e-307).all()
@@ -107,6 +103,7 @@ class Branching(Part):
 
         series, unit = self._start(rates.shape[1], shape), _unit(rates.shape[1], shape)
         slopes = np.zeros((len(DOP853.C), series.size))
+        self._check_work(series, steps.sum())
         for on_panel, number in zip(rates, steps.astype(int), strict=True):
             times = (np.arange(number)[:, None] + DOP853.C) / number
             for stages in np.moveaxis(_interpolated(on_panel, times), (2, 3), (0, 1)) / number:
@@ -115,8 +112,23 @@ class Branching(Part):
                     slopes[stage] = self._slope(
                         series + shift.reshape(series.shape), now, unit
                     ).ravel()
+                self._check_work(series, steps.sum())
                 series = series + (DOP853.B @ slopes).reshape(series.shape)
         return series
+
+    def _check_work(self, series: Array, steps: float) -> None:
+        terms, size = [np.count_nonzero(one[0]) for one in series], series[0, 0].size
+        products = (
+            (sum(made) - 1) * min(terms[j] for j, count in enumerate(made) if count)
+            for _, _, made in self.events
+            if sum(made) > 1
+        )
+        each = (size + 3000) * len(self.events) + sum(products) * size / 20
+        if size > 50_000 or steps * each * series.shape[1] > 3e8:
+            raise ValueError(
+                f"The series up to the counts {[n - 1 for n in series.shape[2:]]} is past the "
+                "limit on work. Use smaller counts, a shorter interval, or liesym.direct."
+            )
 
     def _slope(self, series: Array, rates: Array, unit: Array) -> Array:
         result = np.zeros(series.shape)

@@ -24,7 +24,8 @@ class ConstantRatio(NamedTuple):
         (ratio,), _ = evaluate_tracked(self.formulas, lambda *_: True, job)
         result = np.zeros((1 + len(job.wrt), len(job.t)))
         result[0], result[1:] = ratio.value, 0 if ratio.slope is None else ratio.slope
-        return result if ((result[0] > 0) & (result[0] < 1e5)).all() else None
+        # A large shape, or a large derivative of it, multiplies a difference of gamma functions.
+        return result if (result[0] > 0).all() and (abs(result) < 1e5).all() else None
 
 
 class PowerRatio(NamedTuple):

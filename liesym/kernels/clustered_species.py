@@ -142,7 +142,7 @@ def _log_sum_of(
     logs[:, :, 0, 1 : 1 + clusters.shape[2]], logs[:, :, 1] = clusters, one_line(lineage, steps)
     result = log_coefficient_by_fft(Coefficient(steps[:, None], logs, founders, state))
     # Batches leave gaps between likely counts, where only a positive sum keeps its digits.
-    for query in np.flatnonzero(np.isnan(result[0])):
+    for query in np.flatnonzero(np.isnan(result).any(axis=0)):
         counts = np.arange(state[query, 0] + 1)
         newcomers = log_compound(steps[:, None], logs[:, [query], 0], (len(counts),))[:, 0]
         same = np.full(len(counts), query)

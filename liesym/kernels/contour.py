@@ -61,7 +61,7 @@ def log_coefficient_by_contour(asked: Coefficient, budget: Array) -> Array:
             expected[query[first]] += uses.real
     value = np.log(total) - np.log(tree.sizes).sum(axis=1)
     result[0, chosen] += np.where(total > 1e-3 * size, value, np.nan)
-    result[1:, chosen] = asked.slopes(expected * series) / total
+    result[1:, chosen] = asked.slopes(series, expected / total[:, None, None], np.exp(-tree.digits))
     return result
 
 

@@ -27,7 +27,7 @@ def _call_on_array(name: str, function: Callable, dtype: type, t: Array) -> Arra
     try:
         # An array of one would slip through a function that is meant for single numbers.
         values = np.asarray(function(times)) if len(times) > 1 else np.empty(())
-    except (TypeError, ValueError, AttributeError):
+    except (TypeError, ValueError, AttributeError, IndexError):
         values = np.empty(())
     if values.shape != times.shape:
         # The function takes one time only, as math.exp does, or an `if` on t.
@@ -64,6 +64,16 @@ def _rough_places(function: Callable, first: float, last: float) -> Array:
     return edges[np.concatenate([rough, rough + 1])]
 
 
+def _windows(job: Job) -> list[Array]:
+    """The stretches to scan: everything, and for rows with one start, a few shorter ones."""
+    ends, spans = np.concatenate([job.t0, job.t]), job.t - job.t0
+    if np.ptp(job.t0) or spans.min() < 0:
+        return [np.array([ends.min(), ends.max()])]
+    spans = np.sort(spans[spans > 0])[::-1]
+    longest = np.unique(np.floor(np.log(spans) / np.log(1.6)), return_index=True)[1]
+    return [job.t0[0] + np.array([0, span]) for span in spans[longest]]
+
+
 class RateFunctions(NamedTuple):
     """The parameters that may be functions of time."""
 
@@ -72,13 +82,13 @@ class RateFunctions(NamedTuple):
     def prepare(self, job: Job) -> Job:
         """Make each function take arrays, and add its breakpoints."""
         values, cuts = dict(job.values), [job.breakpoints]
-        ends = np.concatenate([job.t0, job.t])
         for name in self.names:
             function = values[name]
-            if callable(function) and len(ends):
+            if callable(function) and len(job.t):
                 values[name] = partial(_call_on_array, name, function, job.model._dtype)
                 knots = _spline_knots(function)
                 if knots is None:
-                    knots = _rough_places(values[name], ends.min(), ends.max())
-                cuts.append(np.ravel(knots))
+                    cuts += [_rough_places(values[name], *window) for window in _windows(job)]
+                else:
+                    cuts.append(np.ravel(knots))
         return job._replace(values=values, breakpoints=np.unique(np.concatenate(cuts)))

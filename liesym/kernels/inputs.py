@@ -157,6 +157,11 @@ def as_times(times: Any) -> Array:
 def as_path(times: Any, states: Any, species: tuple[str, ...]) -> tuple[Array, Array]:
     """Sorted times, and counts [time, species]."""
     times = as_times(times)
+    if isinstance(states, list | tuple) and states and np.ndim(states[0]) == 1:
+        for row, counts in enumerate(states):
+            if np.shape(counts) != (len(species),):
+                raise ValueError(f"Row {row} of states needs one count for each of {species}.")
+        states = np.array(states)
     if isinstance(states, np.ndarray) and states.shape[1:] == (len(species),):
         states = dict(zip(species, states.T, strict=True))
     elif hasattr(states, "columns") and set(species) <= set(states.columns):

@@ -44,28 +44,37 @@ class Lattices(NamedTuple):
 
 
 class SignChanges(NamedTuple):
-    """The zeros of functions of time, innermost first, found by bisection."""
+    """The zeros of functions of time, innermost first, found by narrowing their brackets."""
 
     formulas: Formulas
     number: int
 
     def cut(self, job: Job, panels: Panels) -> Panels:
+        signs = None
         for index in range(self.number):
-            times = node_times(job, panels)
-            above = self._above(index, times, job.values_at(panels.row[:, None]))
-            panel, node = np.nonzero(above[:, 1:] != above[:, :-1])
+            if signs is None:
+                times = node_times(job, panels)
+                signs = self._above(times, job.values_at(panels.row[:, None]))
+            panel, node = np.nonzero(signs[index, :, 1:] != signs[index, :, :-1])
             if len(panel):
                 row, low, high = panels.row[panel], times[panel, node], times[panel, node + 1]
-                values = job.values_at(row)
-                for _ in range(56):
-                    middle = (low + high) / 2
-                    same = self._above(index, middle, values) == above[panel, node]
-                    low, high = np.where(same, middle, low), np.where(same, high, middle)
-                panels = cut_panels(job, panels, row, high)
+                zeros = self._zeros(index, low, high, job.values_at(row[:, None]))
+                panels, signs = cut_panels(job, panels, row, zeros), None
         return panels
 
-    def _above(self, index: int, times: Array, values: dict) -> Array:
-        return np.broadcast_to(np.real(self.formulas(times, values)[index]) > 0, times.shape)
+    def _zeros(self, index: int, low: Array, high: Array, values: dict) -> Array:
+        bits, each = 7 if len(low) < 50 else 2, np.arange(len(low))
+        for _ in range(56 // bits):
+            times = np.linspace(low, high, 2**bits + 1, axis=1)
+            above = self._above(times, values)[index]
+            first = (above[:, 1:] != above[:, :1]).argmax(axis=1)
+            low, high = times[each, first], times[each, first + 1]
+        return high
+
+    def _above(self, times: Array, values: dict) -> Array:
+        return stack_formulas(
+            [np.real(x) > 0 for x in self.formulas(times, values)], times.shape, bool
+        )
 
 
 class MovingSwitches(NamedTuple):

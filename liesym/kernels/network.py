@@ -87,7 +87,7 @@ def log_add_founders(grid: Array, fates: Array, founders: int) -> Array:
 
 def sum_where_missing(result: Array, asked: Coefficient, fates: Array) -> Array:
     """Fill in by positive sums on a grid the coefficients that Cauchy's integral left as NaN."""
-    for query in np.flatnonzero(np.isnan(result[0])):
+    for query in np.flatnonzero(np.isnan(result).any(axis=0)):
         shape = tuple((asked.state[query] + 1).tolist())
         if prod(shape) > 2e7:
             raise too_much_work(shape)

@@ -126,9 +126,13 @@ class PopulationSolver(BaseSolver):
         numeric = (name for name, value in self._values.items() if not callable(value))
         names = tuple(name for name in numeric if name not in self._whole_numbers)
         jets = self._path_jets(times, states, names)
-        if not (abs(jets[1:]) < 1e100).all():
-            # The path needs a rate that is zero, and the floor under that rate shows.
-            jets[0] = self._path_jets(times, states, ())[0]
+        if (huge := abs(jets[1:]) > 1e130).any():
+            # The floor under a rate of zero has changed the path's probability. Its derivative is
+            # then as good as infinite, and the others are found again without that floor.
+            rest, spoiled = ~huge.reshape(len(names), -1).any(axis=1), huge.any(axis=0)
+            again = self._path_jets(times, states, tuple(np.array(names)[rest].tolist()))
+            jets[1:] = np.where(huge, jets[1:] * np.inf, np.where(spoiled, np.nan, jets[1:]))
+            jets[np.append(True, rest)] = again
         slopes = np.where(jets[0] > -np.inf, jets[1:], np.nan)
         return jets[0][()], {name: slope[()] for name, slope in zip(names, slopes, strict=True)}
 

@@ -22,9 +22,17 @@ class Coefficient(NamedTuple):
     def take(self, which: Array | slice) -> "Coefficient":
         return Coefficient(self.steps, self.logs[:, which], self.founders[which], self.state[which])
 
-    def slopes(self, expected: Array) -> Array:
-        """The derivatives of the logarithm, from how often each term is used given the state."""
-        return np.einsum("pqsk,qsk->pq", self.logs[1:], expected)
+    def slopes(self, series: Array, shifted: Array, error: Array) -> Array:
+        """The derivatives of the logarithm, from how often each term is used given the state.
+
+        That is its tilted size times `shifted`, the relative chance of the state without it.
+        They are NaN where `error`, which is that of `shifted`, is not small beside the result.
+        """
+        terms = self.logs[1:] * series
+        slopes, size = ((x * shifted).sum(axis=(2, 3)) for x in (terms, abs(terms)))
+        copies = np.column_stack([np.ones(len(series)), self.founders])
+        noise = error * (abs(terms).sum(axis=3) * copies).sum(axis=2)
+        return np.where(noise <= 1e-7 * size + 1e-10, slopes, np.nan)
 
 
 def complex_log(z: Array) -> Array:

@@ -10,7 +10,9 @@ from liesym.kernels.arrays import Array, toeplitz_rows
 def _convolve(first: Array, second: Array) -> Array:
     """first[...] times each of second[jet, ...]."""
     result, shape = np.zeros(second.shape), first.shape
-    few = np.count_nonzero(first) <= 12
+    if len(shape) == 1:
+        return np.array([np.convolve(first, line)[: len(first)] for line in second])
+    few = np.count_nonzero(first) <= 12 or shape[-1] > 2000
     for index in np.argwhere(first if few else first.any(axis=-1)).tolist():
         target = result[(slice(None), *(slice(k, None) for k in index))]
         source = second[(slice(None), *(slice(n - k) for n, k in zip(shape, index, strict=False)))]

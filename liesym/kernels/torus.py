@@ -63,4 +63,5 @@ def _on_torus(asked: Coefficient, series: Array, shape: tuple[int, ...]) -> Arra
     expected[:, 0] = coefficients(whole, before)
     for j, logarithm in logs.items():
         expected[:, j + 1] = coefficients(founders[j] * whole * np.exp(-logarithm), before)
-    return np.concatenate([value[None], asked.slopes(expected * series) / probability])
+    slopes = asked.slopes(series, expected / probability[:, None, None], error / probability)
+    return np.concatenate([value[None], slopes])

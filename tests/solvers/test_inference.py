@@ -16,12 +16,21 @@ TIMES = [0.5, 1.0, 2.25, 2.3, 4.0]
 
 
 @pytest.mark.parametrize(
-    ("b", "d", "a"),
-    [(0.5, 0.3, 2), (0.4, 0.4, 2), (0.4, 0.4 + 1e-7, 0.3), (0.5, 0.3, 0), (0.5, 0, 1)],
+    ("b", "d", "a", "counts"),
+    [
+        (0.5, 0.3, 2, [3, 5, 9, 9, 14]),
+        (0.4, 0.4, 2, [3, 5, 9, 9, 14]),
+        (0.4, 0.4 + 1e-7, 0.3, [3, 5, 9, 9, 14]),
+        (0.5, 0.3, 0, [3, 5, 9, 9, 14]),
+        (0.5, 0, 1, [3, 5, 9, 9, 14]),
+        (0.7, 0.4, 0, [1, 1, 30]),
+        (0.7, 0.4, 0, [1, 150]),
+        (1e-12, 0.4, 1e-8, [10, 5]),
+    ],
 )
-def test_gradient_with_immigration_against_mpmath(b, d, a):
-    counts = [3, 5, 9, 9, 14]
-    value, gradient = solver_of(f"{BRANCHING} | -> N; a")(a=a, b=b, d=d).loglik_grad(TIMES, counts)
+def test_gradient_with_immigration_against_mpmath(b, d, a, counts):
+    times = TIMES[: len(counts)]
+    value, gradient = solver_of(f"{BRANCHING} | -> N; a")(a=a, b=b, d=d).loglik_grad(times, counts)
 
     def loglik(b, d, a):
         steps = zip(counts[1:], counts, np.diff(TIMES), strict=False)
@@ -30,7 +39,7 @@ def test_gradient_with_immigration_against_mpmath(b, d, a):
         )
 
     with mp.workdps(60):
-        point, step = [mp.mpf(b), mp.mpf(d), mp.mpf(a)], mp.mpf(10) ** -14
+        point, step = [mp.mpf(b), mp.mpf(d), mp.mpf(a)], mp.mpf(10) ** -12
         assert value == pytest.approx(float(loglik(*point)), rel=1e-10)
         for index, name in enumerate("bda"):
             moved = [x + step * (i == index) for i, x in enumerate(point)]
@@ -75,6 +84,7 @@ def test_gradient_where_closed_forms_divide_by_zero(r, d):
         "-> X; piecewise(30*a, t < 3.1*b, 9*c) | X -> ; X",
         "-> X; piecewise(30*a, t < 3.1*b, 0) | X -> 2 X; piecewise(c, t > 3.1*b, 0)*X | X -> ; X/5",
         "-> X; 9*piecewise(a, mod(t, b) < c*b, 0.1) | X -> ; max(c, t/4)*X",
+        "-> X; 9*a + 9/(1 + exp(-900*c*(t - 3*b))) + (t > 2)*c*sqrt(t - 2) | X -> ; X",
         "-> 2 A + B; 3*a | A -> B; b*A | B -> ; c*B",
         "-> geometric(4*a) A; 2 | A -> B; b*A | B -> ; c*t*B",
         "-> X; a*(20 - X) | X -> ; b*t^c*X",
@@ -114,6 +124,16 @@ def test_gradient_in_a_rate_of_zero_in_a_network():
         assert gradient[name] == pytest.approx(moved @ [-11, 18, -9, 2] / 6e-4, rel=1e-6)
 
 
+def test_one_overwhelming_derivative_leaves_the_others_right():
+    gradient = solver_of(f"{BRANCHING} | -> N; a")(a=3, b=3, d=0).loglik_grad([0, 120], [1, 150])[1]
+    by_shape = float(mp.digamma(151) - mp.digamma(2) - 360)
+    assert gradient == {
+        "a": pytest.approx(by_shape / 3),
+        "b": pytest.approx(-240 - by_shape / 3),
+        "d": np.inf,
+    }
+
+
 def test_an_impossible_path():
     value, gradient = solver_of(BRANCHING)(b=0, d=1).loglik_grad([0, 1], [2, 3])
     assert value == -np.inf
@@ -133,6 +153,7 @@ def test_lists_arrays_and_pandas_agree():
     table = pd.DataFrame({"t": [0, 1, 2.5], "S": [9, 7, 4], "I": [1, 2, 3]}, index=[7, 8, 9])
     expected = solver.loglik([0, 1, 2.5], {"S": [9, 7, 4], "I": [1, 2, 3]})
     assert solver.loglik(table.t, table) == expected
+    assert solver.loglik(table.t, [[9, 1], [7, 2], [4, 3]]) == expected
     assert solver.loglik(table.t, {"S": table.S.astype("Int64"), "I": table.I * 1.0}) == expected
     with pytest.raises(ValueError, match="missing.*row 1"):
         solver.loglik(table.t, {"S": table.S, "I": pd.array([1, None, 3], dtype="Int64")})

@@ -64,6 +64,17 @@ def test_a_rate_that_dips_below_zero_between_nodes():
         solver_of("-> X; 1 + a*sin(t)")(a=1.0001).mean(9, 0)
 
 
+@pytest.mark.parametrize("rate", ["1/abs(t - 5)", "1/(10 - t)", "1/(t - 5)^2", "tan(t)^2", "1/t"])
+def test_a_pole_of_a_rate(rate):
+    with pytest.raises(ValueError, match="not finite"):
+        solver_of(f"-> X; {rate} | X -> ; X/100")().mean(10, 0)
+
+
+def test_a_series_that_is_too_long():
+    with pytest.raises(ValueError, match="past the limit on work"):
+        solver_of("X -> 3 X; X | X -> ; X")().logpmf(20_000, 2, 1000)
+
+
 def test_a_missing_parameter():
     with pytest.raises(ValueError, match="Missing a value for the parameters .'k'"):
         solver_of("X -> ; k*X")()

@@ -5,6 +5,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
+import sympy as sp
 from numpy.testing import assert_allclose
 from scipy import interpolate
 from solvers.reference import master_equation, solver_of
@@ -35,6 +36,16 @@ def test_a_hazard_that_is_infinite_at_the_start():
         ("max(0, 1 - 200*abs(t - 47.3))", 0.005),
         ("exp(-(t - 71.3)^2/0.0001)", 0.01 * math.sqrt(math.pi)),
         ("tanh(2000*(t - 20)) - tanh(2000*(t - 20.01))", 0.02),
+        ("1 + 100/(1 + exp(-2000*(t - 37.3)))/(1 + exp(2000*(t - 37.4)))", 110),
+        ("1/(1 + exp(-(t - 37.3)*2000)) - 1/(1 + exp(-(t - 37.31)*2000))", 0.01),
+        ("1 + 100*exp(-(ln(t) - 3)^2/2e-8)/t", 100 + 0.01 * math.sqrt(2 * math.pi)),
+        ("0.001 + 1e14*t^4*exp(-1000*t)", 2.5),
+        ("1000 + 1e4*exp(-1e4*t) - 1e4*exp(-2e4*t)", 1e5 + 0.5),
+        ("100*exp(-(t - 37.3)*2000 - exp(-(t - 37.3)*2000))", 0.05),
+        ("1 + 1e9*(t - 37.3)^2*exp(-1e6*(t - 37.3)^2)", 100 + math.sqrt(math.pi) / 2),
+        ("1 + 1/cosh(1e4*(sqrt(t) - 6))^2", 100.0024),
+        ("(t > 37)*exp(-24*(t - 37))", 1 / 24),
+        ("(t > 64)*sqrt(t - 64)", 144),
         ("floor(t/7)", 7 * 91 + 2 * 14),
         ("floor(sqrt(t))", sum(k * (2 * k + 1) for k in range(10))),
         ("1/sqrt(t)", 20),
@@ -93,6 +104,7 @@ def test_periodic_rates_with_no_closed_form_forget_the_distant_past():
         lambda t: 2 + math.sin(t),
         lambda t: 1.0 if t < 1.3 else 4.0,
         lambda t: 2,
+        sp.Lambda(sp.Symbol("t"), 2),
         interpolate.CubicSpline([0, 1, 1.3, 3], [2, 3, 2.8, 2]),
         interpolate.PchipInterpolator([0, 1, 1.3, 3], [1, 3, 0, 2]),
         interpolate.make_interp_spline([0, 1, 1.3, 3], [1, 3, 0, 2], k=1),
@@ -113,6 +125,8 @@ def test_two_short_pulses_in_a_callable():
         return 100.0 * ((abs(t - 3) < 0.005) | (abs(t - 83) < 0.005))
 
     assert solver_of(SUPPLIED)(b=pulses, d=0).mean(100, 0)[0] == pytest.approx(2, rel=1e-9)
+    means = solver_of(SUPPLIED)(b=pulses, d=0).mean([100, 1e5], 0)
+    assert means[0, 0] == pytest.approx(2, rel=1e-9)
 
 
 def test_breakpoints_reveal_any_pulse():

@@ -52,12 +52,12 @@ class _Landmarks:
                 self._peaks(argument)
 
     def add_scale(self, node: sp.Basic) -> None:
-        """Fence in the stretch where an exponential does its work, however short that is.
+        """Fence in the stretch where an exponential or a high power does its work.
 
         Alone it is a step, which shows at a panel's ends. Beside another it can make a pulse.
         """
-        if node.is_Pow and node.exp.has(self.t):
-            exponent = node.exp * sp.log(node.base)
+        if node.is_Pow and not (node.exp.is_number and abs(node.exp) < 12):
+            exponent = node.exp * sp.log(sp.Abs(node.base, evaluate=bool(node.base.is_number)))
         elif isinstance(node, _EXPONENTIAL):
             exponent = node.args[0]
         else:

@@ -171,7 +171,10 @@ def _number(node: sp.Basic) -> tuple[str, int]:
         return CONSTANTS[node], _ATOM
     if node.is_Rational and not _is_decimal(node):
         return f"{node.p} / {node.q}", _SUM if node < 0 else _PRODUCT
-    if not node.is_number or abs(float(node)) == float("inf"):
-        raise UnsupportedError(f"A solver cannot hold {node} as a floating-point number.")
+    if not (node.is_number and 1e-307 < abs(float(node)) < 1e308):
+        raise UnsupportedError(
+            f"A solver cannot hold {sp.N(node, 3)} as a floating-point number. Rescale the model, "
+            "or write the numbers in that formula as parameters."
+        )
     text = str(node) if node.is_Integer and abs(node) <= 2**53 else literal(float(node))
     return text, _SUM if text.startswith("-") else _ATOM

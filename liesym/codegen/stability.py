@@ -36,23 +36,47 @@ def guarded(rate: sp.Basic) -> sp.Basic:
         return rate
     if (arguments := tuple(map(guarded, rate.args))) != rate.args:
         rate = rate.func(*arguments)
-    if rate.is_Pow and rate.exp.is_Integer and rate.exp < 0 and isinstance(rate.base - 1, sp.exp):
-        exponent = (rate.base - 1).args[0]
-        return rate if exponent.has(sp.I) else Logistic(-exponent) ** -rate.exp
-    for factor in rate.args if rate.is_Mul else ():
-        rest = sp.Mul(*(other for other in rate.args if other is not factor))
-        if isinstance(factor, Logistic) and (rising := sp.exp(-factor.args[0])) in rate.args:
-            return Logistic(-factor.args[0]) * sp.Mul(
-                *(x for x in sp.Mul.make_args(rest) if x != rising)
-            )
+    if rate.is_Pow and rate.exp.is_Integer and rate.exp < 0 and rate.base.is_Add:
+        exponent = _logarithm(rate.base - 1)
+        return rate if exponent is None else Logistic(-exponent) ** -rate.exp
+    return _switched_off(_saturated(rate)) if rate.is_Mul else rate
+
+
+def _logarithm(term: sp.Expr) -> sp.Expr | None:
+    """The x with term = exp(x), if the term is a positive number times a real exponential."""
+    number, power = term.as_coeff_Mul()
+    base, exponent = power.as_base_exp()
+    if number > 0 and base.is_number and base.is_positive and not exponent.has(sp.I):
+        return exponent * sp.log(base) + sp.log(number)
+    return None
+
+
+def _saturated(product: sp.Expr) -> sp.Expr:
+    """exp(x) / (1 + exp(x)) is a logistic function too."""
+    for growing, falling in itertools.permutations(product.args, 2):
+        base, exponent = falling.as_base_exp()[0], _logarithm(growing)
+        if (
+            isinstance(base, Logistic)
+            and exponent is not None
+            and (exponent + base.args[0]).expand() == 0
+        ):
+            others = (factor for factor in product.args if factor is not growing)
+            return sp.Mul(*others) / base * Logistic(exponent)
+    return product
+
+
+def _switched_off(product: sp.Expr) -> sp.Expr:
+    for factor in sp.Mul.make_args(product):
+        rest = sp.Mul(*(other for other in sp.Mul.make_args(product) if other is not factor))
         if not (rest.has(sp.exp, sp.log) or rest.atoms(sp.Pow)):
             continue
         if isinstance(factor, sp.Heaviside):
-            return sp.Piecewise((0, factor.args[0] < 0), (guarded(rest), True), evaluate=False)
-        if isinstance(factor, sp.Piecewise) and any(value == 0 for value, _ in factor.args):
-            cases = ((value * guarded(rest), when) for value, when in factor.args)
+            cases = [(sp.S.Zero, factor.args[0] < 0), (_switched_off(rest), sp.true)]
             return sp.Piecewise(*cases, evaluate=False)
-    return rate
+        if isinstance(factor, sp.Piecewise) and any(value == 0 for value, _ in factor.args):
+            cases = [(value * _switched_off(rest), when) for value, when in factor.args]
+            return sp.Piecewise(*cases, evaluate=False)
+    return product
 
 
 def stable_rate(rate: sp.Basic) -> sp.Basic:

@@ -3,6 +3,8 @@
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from liesym.operators import growth
+
 
 class Logistic(sp.Function):
     """1 / (1 + exp(-x)), whose derivative does not overflow in this form."""
@@ -21,6 +23,7 @@ _RECIPROCALS = {
     "csch": "sinh",
 }
 CALLS: dict[type, str] = {
+    growth.log: "np.log({})",
     **{getattr(sp, name): f"np.{name}({{}})" for name in _SAME_NAME.split()},
     **{getattr(sp, f"a{name}"): f"np.arc{name}({{}})" for name in _SAME_NAME.split()[2:8]},
     **{getattr(sp, name): f"(1 / np.{other}({{}}))" for name, other in _RECIPROCALS.items()},

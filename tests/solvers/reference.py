@@ -5,6 +5,7 @@ from functools import cache
 
 import mpmath as mp
 import numpy as np
+from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
@@ -123,3 +124,17 @@ def assert_tails_close(found, probability_of, counts):
     for count in counts:
         expected = probability_of(count)
         assert abs(found[count] - expected) <= 1e-8 * max(expected, mp.mpf(10) ** -300), count
+
+
+def check_distribution(solver, start, expected, t0, t):
+    initial = dict(zip(solver.species, start, strict=True))
+    tops = {name: size - 1 for name, size in zip(solver.species, expected.shape, strict=True)}
+    found = solver.pmf(t, initial, tops, t0)
+    assert_allclose(found, expected, atol=1e-10, rtol=0)
+    mean, covariance = moments(expected)
+    assert_allclose(solver.mean(t, initial, t0), mean, atol=1e-9)
+    assert_allclose(solver.covariance(t, initial, t0), covariance, atol=1e-8)
+    states = np.indices(expected.shape).reshape(expected.ndim, -1)[:, :: 1 + expected.size // 150]
+    logs = solver.logpmf(dict(zip(solver.species, states, strict=True)), t, initial, t0)
+    with np.errstate(divide="ignore"):
+        assert_allclose(logs, np.log(found[tuple(states)]), rtol=1e-9, atol=1e-9)

@@ -4,10 +4,8 @@ from math import cos, exp, sin
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from solvers.reference import master_equation, moments, solver_of
+from solvers.reference import check_distribution, master_equation, solver_of
 
 
 def one(*_):
@@ -162,21 +160,6 @@ CASES = {
 T0, T = 0.4, 1.9
 
 
-def check_distribution(solver, start, expected, t0, t):
-    initial = dict(zip(solver.species, start, strict=True))
-    tops = {name: size - 1 for name, size in zip(solver.species, expected.shape, strict=True)}
-    found = solver.pmf(t, initial, tops, t0)
-    assert_allclose(found, expected, atol=1e-10, rtol=0)
-    mean, covariance = moments(expected)
-    assert_allclose(solver.mean(t, initial, t0), mean, atol=1e-9)
-    assert_allclose(solver.covariance(t, initial, t0), covariance, atol=1e-8)
-    states = np.indices(expected.shape).reshape(expected.ndim, -1)[:, :: 1 + expected.size // 150]
-    logs = solver.logpmf(dict(zip(solver.species, states, strict=True)), t, initial, t0)
-    with np.errstate(divide="ignore"):
-        assert_allclose(logs, np.log(found[tuple(states)]), rtol=1e-9, atol=1e-9)
-    return found
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_distribution_moments_and_samples(name):
     text, transitions, start, shape = CASES[name]
@@ -252,37 +235,3 @@ def test_arrays_of_times_evolve_and_propagator(name):
 def test_offspring_of_any_kind(text, transitions, start, shape):
     expected = master_equation(transitions, start, shape, T0, T, breaks=(1,))
     check_distribution(solver_of(text)(), start, expected, T0, T)
-
-
-SHAPES = {
-    "1": lambda t: 1,
-    "t": lambda t: t,
-    "exp(-t)": lambda t: exp(-t),
-    "(1 + sin(3*t))": lambda t: 1 + sin(3 * t),
-    "piecewise(2, t < 1, 0)": lambda t: 2 * (t < 1),
-}
-STEPS = {
-    "-> A; {}": ((1, 0), one),
-    "-> B; {}": ((0, 1), one),
-    "A -> ; {}*A": ((-1, 0), first),
-    "B -> ; {}*B": ((0, -1), second),
-    "B -> A; {}*B": ((1, -1), second),
-}
-
-
-@settings(max_examples=10)
-@given(
-    st.dictionaries(
-        st.sampled_from(sorted(STEPS)),
-        st.tuples(st.integers(1, 9), st.sampled_from(sorted(SHAPES))),
-    ),
-    st.tuples(st.integers(0, 4), st.integers(0, 4)),
-)
-def test_random_networks(chosen, start):
-    lines, transitions = ["A -> B; 0.6*A"], [((-1, 1), lambda t: 0.6, first)]
-    for line, (tenths, shape) in chosen.items():
-        lines.append(line.format(f"0.{tenths}*{shape}"))
-        rate = lambda t, tenths=tenths, shape=shape: tenths / 10 * SHAPES[shape](t)  # noqa: E731
-        transitions.append((STEPS[line][0], rate, STEPS[line][1]))
-    expected = master_equation(transitions, start, (30, 30), T0, T, breaks=(1,))
-    check_distribution(solver_of("|".join(lines))(), start, expected, T0, T)

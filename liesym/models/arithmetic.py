@@ -15,6 +15,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from liesym.errors import ModelError
+from liesym.operators.growth import as_exponential
 
 MAX_DECIMAL_EXPONENT = 300
 MAX_EXPONENT = 1000
@@ -75,6 +76,8 @@ def number(text: str) -> sp.Rational:
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if (growth := as_exponential(base, exponent, sp.Symbol("t"))) is not None:
+        return growth
     constant = abs(exponent.as_coeff_Add()[0])
     if constant > MAX_EXPONENT or constant * _measure(base).bits > 2 * MAX_BITS:
         raise ModelError(_TOO_LARGE)

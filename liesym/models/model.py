@@ -12,6 +12,7 @@ from liesym.models.reaction import Reaction
 from liesym.operators.atoms import Survey, survey
 from liesym.operators.expressions import as_expression
 from liesym.operators.family import Family, Terms
+from liesym.operators.growth import with_exponentials
 from liesym.operators.named import Burst, Jump
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.recognition import Relations, family_of
@@ -80,7 +81,7 @@ class Model(Displayed):
     def _normal_form(self, others: Sequence[sp.Expr] = ()) -> NormalForm:
         """H in a family that also holds ``others``, with the counts in the order of ``species``."""
         family = self._family(survey([self.generator, *others]), self.species)
-        terms = normal_form(self.generator, family)
+        terms = normal_form(with_exponentials(self.generator, self.time), family)
         with_bursts = [monomial for monomial, value in terms.items() if value.has(BurstFunction)]
         if not with_bursts:
             return NormalForm(family, terms, sp.S.Zero)

@@ -12,7 +12,7 @@ from liesym.derivation.generating.initial import initial_counts
 from liesym.derivation.generating.population import Population, population_of
 from liesym.derivation.generating.quadrature import NoFormula
 from liesym.derivation.generating.spectral import ROOT
-from liesym.derivation.integration.notation import names_in, with_integrals
+from liesym.derivation.integration.notation import in_notation, names_in
 from liesym.derivation.integration.terms import TooLarge
 from liesym.derivation.product import Product
 from liesym.errors import UnsupportedError
@@ -63,7 +63,7 @@ def shown(
     given = [t, *product.rates, *product.variables, product.inflow or sp.S.Zero, *others]
     taken = names_in([*given, *parts]) | set(product.model.species)
     root = {ROOT: unused_symbol("x", taken)}
-    return [with_integrals(part, (t,), taken).xreplace(root) for part in parts]
+    return [in_notation(part, (t,), taken).xreplace(root) for part in parts]
 
 
 def unused_symbol(name: str, taken: frozenset[str], **assumptions: bool) -> sp.Symbol:

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import TooLarge, outer_terms, split_exponential
-from liesym.derivation.integration.tidy import merged, tidy
+from liesym.derivation.integration.tidy import balanced, merged, tidy
 
 _RECIPROCALS = {sp.sech: sp.cosh, sp.csch: sp.sinh, sp.sec: sp.cos, sp.csc: sp.sin}
 
@@ -64,7 +64,16 @@ def presented(
     """The tidy form with SymPy ``Integral``s, each holding the exponential that multiplied it."""
     if isinstance(expression, sp.Expr):
         expression = tidy(expression, *times)
-    return with_integrals(expression, times, taken)
+    return in_notation(expression, times, taken)
+
+
+def in_notation(
+    expression: sp.Basic, times: tuple[sp.Symbol, ...], taken: frozenset[str]
+) -> sp.Basic:
+    """The expression with SymPy ``Integral``s, and no exponential split into two that overflow."""
+    result = with_integrals(expression, times, taken)
+    bound = {u for integral in result.atoms(sp.Integral) for u in integral.variables}
+    return balanced(result, *times, *bound)
 
 
 def with_integrals(

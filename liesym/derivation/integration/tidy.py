@@ -57,6 +57,30 @@ def _with_exponentials_moved(terms: Terms, times: tuple[sp.Symbol, ...]) -> Term
     return moved
 
 
+def balanced(expression: sp.Basic, *times: sp.Symbol) -> sp.Basic:
+    """The expression with each constant exponential joined to those in time that it multiplies.
+
+    >>> t = sp.Symbol("t")
+    >>> balanced(sp.sin(sp.exp(-1000) * (sp.exp(t / 2) + 1)), t)
+    sin(exp(t/2 - 1000) + exp(-1000))
+    """
+
+    def joined(term: sp.Expr, offset: sp.Expr) -> sp.Expr:
+        exponentials, rest = sp.sift(sp.Mul.make_args(term), lambda f: f.func is sp.exp, True)
+        offset += sp.Add(*(factor.exp for factor in exponentials))
+        sums = [f for f in rest if f.is_Add and any(e.has(*times) for e in f.atoms(sp.exp))]
+        if offset != 0 and not offset.has(*times) and len(sums) == 1:
+            rest.remove(sums[0])
+            return sp.Mul(*rest, sp.Add(*(joined(part, offset) for part in sums[0].args)))
+        return sp.Mul(*rest, sp.exp(offset))
+
+    def is_split(node: sp.Basic) -> bool:
+        is_offset = (f.func is sp.exp and not f.has(*times) for f in node.args)
+        return bool(node.is_Mul and any(is_offset) and node.has(*times))
+
+    return expression.replace(is_split, lambda product: joined(product, sp.S.Zero))
+
+
 def merged(term: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     """A product with its exponentials made one, and exp(c log x) written as a power."""
     rest, exponent = split_exponential(term, *times)

@@ -19,6 +19,7 @@ _MATRIX_DIMENSION = 625
 # Operators can swell while their number stays small, so the arithmetic is limited as well.
 _WORK_PER_DIMENSION = 1500
 _SHOWN_BRACKETS = 4
+_RUNAWAY_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class _Search:
         self.shown = [shown[index] for index in independent]
         self.degrees = [space.degree(vector) for vector in self.basis]
         self.parents: dict[int, tuple[int, int]] = {}
-        self.max_degree = limits.degree or 2 * max(self.degrees, default=0) + 4
+        self.usual_degree = 2 * max(self.degrees, default=0) + 4
+        self.max_degree = limits.degree or self.usual_degree
         self.max_dimension = limits.dimension or default_dimension(space)
         self.max_work = _WORK_PER_DIMENSION * max(self.max_dimension, DEFAULT_MAX_DIMENSION)
         self.pending: list[tuple[int, int, int]] = []
@@ -107,33 +109,62 @@ class _Search:
             heapq.heappush(self.pending, (priority, index, generator))
 
     def _refusal(self, index: int, limit: str) -> NotClosedError:
-        if isinstance(self.space.family, Weyl):
-            ways_out = [
-                "ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts.",
-                "If a count never falls, truncate=m keeps it up to m exactly.",
-            ]
-        elif isinstance(self.space.family, Matrices):
-            ways_out = [f"These matrices generate at most {self.space.family.size**2} dimensions."]
-        else:
-            ways_out = ["Drop the term that makes them grow, or write H as a matrix of few states."]
-        ways_out.append("If the algebra is finite but large, raise max_dimension= or max_degree=.")
-        heading = f"The operators do not close into a Lie algebra within {limit}."
-        return NotClosedError("\n".join([heading, *self._chain(index), *ways_out]))
+        steps = self._steps(index)
+        lines = [f"The operators do not close into a Lie algebra within {limit}."]
+        lines += self._chain(steps)
+        is_runaway = self._is_runaway(steps)
+        if is_runaway:
+            used = [self.parents[step][0] for step in steps] + [self.parents[steps[0]][1]]
+            cause = max(used, key=lambda g: (self.degrees[g], used.count(g)))
+            lines.append(f"The cause is {self._name(cause)}, which keeps raising the degree.")
+        lines += self._ways_out(index)
+        if not is_runaway or self.space.limits or self.max_degree < self.usual_degree:
+            option = "max_degree" if self.degrees[index] > self.max_degree else "max_dimension"
+            lines.append(f"If the algebra is finite but large, raise {option}=.")
+        return NotClosedError("\n".join(lines))
 
-    def _chain(self, index: int) -> list[str]:
-        """The brackets that led to an operator."""
-        steps = []
+    def _ways_out(self, index: int) -> list[str]:
+        family = self.space.family
+        if isinstance(family, Matrices):
+            return [f"These matrices generate at most {family.size**2} dimensions."]
+        if not isinstance(family, Weyl):
+            return ["Drop the term that makes them grow, or write H as a matrix of few states."]
+        ways = ["ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts."]
+        given = [monomial for vector in self.shown for monomial in vector]
+        rising = [
+            name
+            for j, name in enumerate(family.species)
+            if all(raised[j] >= lowered[j] for raised, lowered in given)
+            if any(raised[j] > lowered[j] for raised, lowered in self.basis[index])
+            if j not in self.space.limits
+        ]
+        if rising:
+            ways.append(f"Nothing lowers {' or '.join(rising)}: truncate= keeps such counts exact.")
+        return ways
+
+    def _steps(self, index: int) -> list[int]:
+        """The operators that brackets added on the way to this one, in order."""
+        steps: list[int] = []
         while index in self.parents:
-            steps.append(index)
+            steps.insert(0, index)
             index = self.parents[index][1]
-        previous = describe(self.space, self.shown[index])
+        return steps
+
+    def _is_runaway(self, steps: list[int]) -> bool:
+        """Whether a run of brackets took the degree past its limit."""
+        return len(steps) >= _RUNAWAY_STEPS and self.degrees[steps[-1]] > self.max_degree
+
+    def _name(self, generator: int) -> str:
+        return describe(self.space, self.shown[generator])
+
+    def _chain(self, steps: list[int]) -> list[str]:
         lines = []
-        for number, step in enumerate(reversed(steps), 1):
-            generator = describe(self.space, self.shown[self.parents[step][0]])
+        for number, step in enumerate(steps, 1):
+            generator, earlier = self.parents[step]
+            previous = f"C{number - 1}" if number > 1 else self._name(earlier)
             size = f"{len(self.basis[step])} term{'s' * (len(self.basis[step]) > 1)}"
             degree = f"degree {self.degrees[step]}, " if self.degrees[step] else ""
-            lines.append(f"  [{generator}, {previous}] needs a new C{number} ({degree}{size})")
-            previous = f"C{number}"
+            lines.append(f"  C{number} = [{self._name(generator)}, {previous}]  ({degree}{size})")
         if len(lines) > _SHOWN_BRACKETS + 1:
             lines[_SHOWN_BRACKETS:-1] = ["  ..."]
-        return ["The brackets keep growing:", *lines] if lines else []
+        return ["The brackets keep growing, and each is a new operator:", *lines] if lines else []

@@ -49,12 +49,32 @@ def plain_text(expression: sp.Basic) -> str:
 def describe(space: Space, vector: Vector) -> str:
     """A short text for a message."""
     known = space.recognise(vector)
-    text = str(known[0]) if known else _transition_name(space, vector)
+    text = str(known[0]) if known else _reaction(space, vector)
+    text = text or _transition_name(space, vector)
     if not text and isinstance(space.family, Matrices):
         terms = space.terms(vector).items()
         text = str(sp.Add(*(x * sp.Symbol(_unit_name(space, {m: 1})) for m, x in terms)))
     text = text or plain_text(space.expression(vector))
     return text if len(text) <= _MAX_DESCRIPTION else text[:_MAX_DESCRIPTION] + " ..."
+
+
+def _reaction(space: Space, vector: Vector) -> str | None:
+    """A Markov generator with one change of the counts, as reaction text."""
+    family = space.family
+    if not isinstance(family, Weyl) or not space.conserves_probability(vector):
+        return None
+    gains = [monomial for monomial in vector if not family.is_diagonal(monomial)]
+    if len({tuple(map(int.__sub__, *monomial)) for monomial in gains}) != 1:
+        return None
+    made, used = (
+        " + ".join(
+            f"{count} {name}" if count > 1 else name
+            for name, count in zip(family.species, side, strict=True)
+            if count
+        )
+        for side in max(gains, key=lambda monomial: sum(monomial[1]))
+    )
+    return f"({used or 0} -> {made or 0})"
 
 
 def name_elements(

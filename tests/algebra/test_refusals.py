@@ -68,8 +68,26 @@ def test_mistakes_are_named(message, mistake):
 def test_an_infinite_algebra_shows_its_brackets_and_the_ways_out(model):
     with pytest.raises(ls.NotClosedError) as refusal:
         ls.solve(model)
-    for part in ("keep growing", "needs a new C2", "ls.direct", "truncate=", "max_degree="):
+    for part in ("keep growing", "C2 = [", "The cause is", "ls.direct"):
         assert part in str(refusal.value)
+    assert "raise max_" not in str(refusal.value)
+
+
+def refusal_of(text, **options):
+    with pytest.raises(ls.NotClosedError) as refusal:
+        ls.solve(ls.reactions(text), **options)
+    return str(refusal.value)
+
+
+def test_a_refusal_names_the_reaction_and_only_the_ways_out_that_apply():
+    gene = "Off -> On; k(t)*Off\nOn -> Off; l*On\nOn -> On + M; m*On"
+    message = refusal_of(gene + "\nM -> ; d*M")
+    assert "The cause is (On -> On + M)" in message
+    assert "truncate" not in message
+
+    assert "Nothing lowers M: truncate=" in refusal_of(gene)
+    assert ls.solve(ls.reactions(gene), truncate={"M": 2}).algebra.dimension > 0
+    assert "raise max_degree=" in refusal_of(gene, max_degree=3)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import sympy as sp
 from liesym.algebra.closure import Limits
 from liesym.algebra.lie_algebra import LieAlgebra, operator_list
 from liesym.algebra.truncation import Truncate
+from liesym.derivation.conditions import without_repeats
 from liesym.derivation.equations import Equations, derive_equations
 from liesym.derivation.factorisation import factorise
 from liesym.derivation.heisenberg import heisenberg
@@ -89,7 +90,7 @@ class Solution(Displayed):
         """What the basis, the equations and the coefficients assume, such as ``Ne(r, 0)``."""
         inflow = [] if self._inflow is None else [self._inflow]
         stages: list[Any] = [self._product, self._equations, self._coefficients, *inflow]
-        return list(dict.fromkeys(condition for stage in stages for condition in stage.conditions))
+        return without_repeats(condition for stage in stages for condition in stage.conditions)
 
     @cached_property
     def _inflow(self) -> "Inflow | None":

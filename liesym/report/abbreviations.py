@@ -1,4 +1,4 @@
-"""Names for the integrals and roots that formulas repeat."""
+"""Names for the integrals and long functions of time that formulas repeat."""
 
 import itertools
 from collections import Counter
@@ -10,7 +10,9 @@ from sympy.core.function import AppliedUndef
 from liesym.report.names import symbol_latex
 from liesym.report.record import Formula
 
-_ROOT_REPEATS = 3
+#: A repeated part gets a name from this many nodes, which is about one line.
+_LONG_PART = 45
+_MAX_PARTS = 12
 
 Renaming = dict[sp.Symbol, sp.Symbol]
 
@@ -36,14 +38,33 @@ def abbreviated(
     # Inner integrals first: naming them can make outer ones equal.
     while replacements := namer.integrals(whole):
         whole = whole.xreplace(replacements)
-    return list(whole.xreplace(namer.roots(whole))), namer.definitions
+    for _ in range(_MAX_PARTS):
+        if not (replacements := namer.longest_part(whole)):
+            break
+        whole = whole.xreplace(replacements)
+    return list(whole), namer.definitions
+
+
+class Names:
+    """Hands out names that a reader cannot take for any of the user's."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self._looks = set(map(_look, taken))
+        self._stems = {look.partition("_")[0] for look in self._looks}
+
+    def fresh(self, wishes: list[str], stems: str) -> str:
+        """One of the wishes, or else a numbered letter that the user's names do not have."""
+        stem = next((stem for stem in stems if stem not in self._stems), stems[0])
+        names = itertools.chain(wishes, (f"{stem}_{number}" for number in itertools.count(1)))
+        name = next(name for name in names if _look(name) not in self._looks)
+        self._looks.add(_look(name))
+        return name
 
 
 class _Namer:
     def __init__(self, t: sp.Symbol, taken: set[str]) -> None:
         self.t = t
-        self.taken = taken
-        self.looks = set(map(_look, taken))
+        self.names = Names(taken)
         self.definitions: list[Formula] = []
 
     def integrals(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
@@ -80,36 +101,27 @@ class _Namer:
         renaming = self._standard_times(integral, bound)
         times = list(renaming.values())
         rate = integral.function.name if _is_of_a_rate(integral) else ""
-        name = sp.Function(self._fresh([rate[0].upper() + rate[1:]] if rate else [], "JKF"))
+        name = sp.Function(self.names.fresh([rate[0].upper() + rate[1:]] if rate else [], "JKF"))
         if bound[0] not in times and (bound[0] in renaming or not integral.has(bound[0])):
             renaming[integral.variables[0]] = bound[0]
         self.definitions.append(Formula(name(*times), integral.xreplace(renaming)))
         return name
 
-    def roots(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
-        """A symbol for each square root of a sum of constants that stands many times."""
+    def longest_part(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+        """A function for the long sum that is most worth a name, also where it is part of a sum."""
         bound = {v for node in whole.atoms(sp.Integral, sp.Sum) for v in node.variables}
-        powers = [
-            power
-            for power in _nodes(whole, sp.Pow)
-            if power.base.is_Add and power.exp.is_Rational and power.exp.q == 2
-            if not power.base.has(self.t, *bound)
-        ]
-        replacements = {}
-        for base, count in Counter(power.base for power in powers).items():
-            if count >= _ROOT_REPEATS:
-                root = sp.Symbol(self._fresh(["R"], "RW"))
-                self.definitions.append(Formula(root, sp.sqrt(base)))
-                replacements.update({p: root**p.exp.p for p in powers if p.base == base})
-        return replacements
-
-    def _fresh(self, wishes: list[str], stems: str) -> str:
-        free = (s for s in stems if not any(name.startswith(f"{s}_") for name in self.taken))
-        stem = next(free, stems[0])
-        names = itertools.chain(wishes, (f"{stem}_{number}" for number in itertools.count(1)))
-        name = next(name for name in names if _look(name) not in self.looks)
-        self.looks.add(_look(name))
-        return name
+        sums = Counter(x for x in _nodes(whole, sp.Add) if x.is_commutative and x.has_free(self.t))
+        sizes = {total: len(_nodes(total, sp.Basic)) for total in sums}
+        long = [total for total in sums if sizes[total] >= _LONG_PART]
+        hosts = {x: [y for y in long if set(x.args) <= set(y.args)] for x in long}
+        savings = {x: (sum(sums[y] for y in hosts[x]) - 1) * sizes[x] for x in long}
+        if not any(savings.values()):
+            return {}
+        part = max(long, key=savings.__getitem__)
+        name = sp.Function(self.names.fresh([], "ABE"))
+        call = name(*sorted(part.free_symbols & bound, key=str), self.t)
+        self.definitions.append(Formula(call, part))
+        return {host: sp.Add(call, *(set(host.args) - set(part.args))) for host in hosts[part]}
 
 
 def _look(name: str) -> str:

@@ -141,7 +141,7 @@ class _Breaker:
         if node.is_Pow:
             return self._power(node)
         if isinstance(node, Listing):
-            return self._joined(map(self.pieces, node.args), self.style.comma)
+            return self._listing(node)
         return self._compound(node) if node.args else self._atom(node)
 
     def _within(self, before: str, node: sp.Basic, after: str = "") -> list[str]:
@@ -156,6 +156,16 @@ class _Breaker:
     def _operand(self, before: str, node: sp.Basic, level: str) -> list[str]:
         loose = precedence(node) < PRECEDENCE[level] or isinstance(node, sp.Sum)
         return self._bracketed(node, before) if loose else self._within(before, node)
+
+    def _listing(self, listing: Listing) -> list[str]:
+        """An item of several lines shares none of them."""
+        items = [self.pieces(item) for item in listing.args]
+        apart = [
+            [_NEW_LINE * (len(before) > 1 or len(item) > 1) + item[0]]
+            + [_DEEPER + piece for piece in item[1:]]
+            for before, item in zip(items, items[1:], strict=False)
+        ]
+        return self._joined([*items[:1], *apart], self.style.comma)
 
     def _sum(self, total: sp.Add) -> list[str]:
         pieces: list[str] = []

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from liesym.derivation.conditions import without_repeats
+from liesym.derivation.integration.conditions import generic_conditions
 from liesym.errors import LiesymError
 from liesym.report import sections
 from liesym.report.abbreviations import abbreviated, names_in
+from liesym.report.constants import with_named_constants
 from liesym.report.detail import Detail, expanded_terms, is_larger
 from liesym.report.inflow import inflow_factors, inflow_formulas, inflow_remark
 from liesym.report.record import (
@@ -20,6 +23,7 @@ from liesym.report.record import (
     listed,
     prose,
 )
+from liesym.report.rewriting import with_time_first
 from liesym.report.tables import table_report
 from liesym.solution import Solution
 
@@ -32,9 +36,8 @@ _ADJOINT_DIMENSION = 8
 def derivation_report(solution: Solution, detail: Detail) -> Report:
     model, algebra = solution.model, solution.algebra
     definitions = sections.definitions_for(model, algebra)
-    return [
-        Heading("Generator"),
-        *sections.generator_section(model, definitions, detail),
+    given = [Heading("Generator"), *sections.generator_section(model, definitions, detail)]
+    derived = [
         Heading("Operators"),
         *sections.basis_section(algebra, definitions, detail),
         Heading("Brackets"),
@@ -44,6 +47,18 @@ def derivation_report(solution: Solution, detail: Detail) -> Report:
         *_product_section(solution, detail),
         *_stages(solution, detail),
     ]
+    derived = with_named_constants(derived, _variables(solution), _taken(solution))
+    return with_time_first(given + derived, model.time)
+
+
+def _variables(solution: Solution) -> set[sp.Symbol]:
+    model = solution.model
+    return {model.time, *solution._product.variables, *map(sp.Symbol, model.species)}
+
+
+def _taken(solution: Solution) -> set[str]:
+    others = [solution.model.generator, *(X.label for X in solution.algebra._elements)]
+    return {"H", "U", *solution.model.species, *names_in([*others, *solution._product.unknowns])}
 
 
 def _adjoint_section(solution: Solution, detail: Detail) -> Report:
@@ -121,9 +136,10 @@ def _by_rate(total: sp.Expr, unknowns: set[sp.Expr]) -> sp.Expr:
     """A sum with one term for each rate: b(t) (g_1 - g_2)."""
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     for term in sp.Add.make_args(total):
-        factors = term.as_coeff_mul()[1]
-        rate = sp.Mul(*(f for f in factors if unknowns.isdisjoint(f.atoms(AppliedUndef))))
-        groups.setdefault(rate, []).append(term / rate if rate != 1 else term)
+        number, factors = term.as_coeff_mul()
+        # Sifted, because SymPy does not cancel a piecewise rate against its reciprocal.
+        rate, rest = sp.sift(factors, lambda f: unknowns.isdisjoint(f.atoms(AppliedUndef)), True)
+        groups.setdefault(sp.Mul(*rate), []).append(sp.Mul(number, *rest))
     if len(groups) == len(sp.Add.make_args(total)):
         return total
     primitives = {rate: sp.Add(*terms).primitive() for rate, terms in groups.items()}
@@ -141,17 +157,34 @@ def _coefficients_section(solution: Solution, detail: Detail) -> Report:
     report += detail.formulas(known, "solution.coefficients")
     for introduction, lines in inflow_formulas(solution):
         report += [introduction, *detail.formulas(lines, "solution.propagator")]
-    conditions = _conditions(solution.conditions, solution.model.time, detail)
-    return _with_names(report, solution) + conditions
+        known += lines
+    assumed = _assumed(solution, known, _lines(report))
+    return _with_names(report, solution) + _conditions(assumed, solution.model.time, detail)
+
+
+def _lines(report: Report) -> list[Formula]:
+    return [line for block in report if isinstance(block, Formulas) for line in block.lines]
+
+
+def _assumed(solution: Solution, lines: list[Formula], shown: list[Formula]) -> list[sp.Basic]:
+    """The conditions, without those that only a formula which was left out needs."""
+    hidden = [line for line in lines if line not in shown]
+    if not hidden:
+        return solution.conditions
+
+    def divisors(formulas: list[Formula]) -> list[sp.Basic]:
+        values = sp.Tuple(*(line.right for line in formulas))
+        return without_repeats(generic_conditions(values, sp.S.One, solution.model.time))
+
+    earlier = without_repeats([*solution._product.conditions, *solution._equations.conditions])
+    unseen = set(divisors(hidden)) - {*divisors(shown), *earlier}
+    return [condition for condition in solution.conditions if condition not in unseen]
 
 
 def _with_names(report: Report, solution: Solution) -> Report:
     """The report with names for what its formulas repeat, and then their definitions."""
-    model = solution.model
-    lines = [line for block in report if isinstance(block, Formulas) for line in block.lines]
-    others = [model.generator, *(X.label for X in solution.algebra._elements)]
-    taken = {"H", "U", *model.species, *names_in([*others, *solution._product.unknowns])}
-    values, names = abbreviated([line.right for line in lines], model.time, taken)
+    lines = _lines(report)
+    values, names = abbreviated([x.right for x in lines], solution.model.time, _taken(solution))
     named = (Formula(line.left, value) for line, value in zip(lines, values, strict=True))
     report = [
         Formulas(tuple(next(named) for _ in block.lines)) if isinstance(block, Formulas) else block

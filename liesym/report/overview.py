@@ -13,6 +13,7 @@ from liesym.report.derivation import derivation_report
 from liesym.report.detail import OVERVIEW
 from liesym.report.notebook import as_mathematics
 from liesym.report.record import Report
+from liesym.report.rewriting import with_time_first
 from liesym.report.tables import table_report
 from liesym.solution import Solution
 
@@ -32,7 +33,8 @@ def overview(subject: object) -> Report:
     if isinstance(subject, Model):
         definitions = sections.definitions_for(subject, None)
         generator = sections.generator_section(subject, definitions, OVERVIEW)
-        return generator + sections.defaults_section(subject, OVERVIEW)
+        defaults = sections.defaults_section(subject, OVERVIEW)
+        return with_time_first(generator, subject.time) + defaults
     raise TypeError(f"There is no report on a {type(subject).__name__}.")
 
 

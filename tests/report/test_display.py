@@ -152,7 +152,7 @@ def test_names_stand_for_what_they_replace():
         sp.Integral(u**2, (u, 0, t)) * sp.sqrt(x + 1) + t / sp.sqrt(x + 1) + (x + 1) ** sp.S("3/2"),
     ]
     named, definitions = abbreviated(values, t, taken=["B"])
-    assert sorted((line.left.args for line in definitions), key=len) == [(), (t,), (t,), (u, t)]
+    assert sorted((line.left.args for line in definitions), key=len) == [(t,), (t,), (u, t)]
 
     def evaluated(expression):
         return expression.replace(b, lambda s: 1 + s).doit()

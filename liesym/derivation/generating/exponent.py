@@ -1,6 +1,7 @@
 """phi(z): the integral over s of the inflow c(psi(z), s), with psi taken from s to t."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -13,14 +14,23 @@ from liesym.derivation.generating.population import (
     involved,
     summed,
 )
-from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, is_unwieldy
+from liesym.derivation.generating.quadrature import (
+    EARLIER,
+    FormulaIntegrator,
+    NoFormula,
+    is_unwieldy,
+)
 from liesym.derivation.generating.taylor import taylor_coefficients
-from liesym.derivation.integration.terms import linear_terms
+from liesym.derivation.integration.primitive import Primitive
+from liesym.derivation.integration.smooth import open_integral
+from liesym.derivation.integration.terms import TooLarge, exceeds, linear_terms, size
 from liesym.derivation.integration.tidy import tidy
 from liesym.derivation.odes.integrator import constant_ratio
 
 #: Larger batches are not multiplied out in z - 1, since their terms would cancel at z = 0.
 _MAX_EXPANDED_DEGREE = 6
+#: A longer expansion that does not even close gains nothing over the integral that it came from.
+_MAX_OPEN_SIZE = 300
 
 
 def exponent_of(
@@ -31,9 +41,26 @@ def exponent_of(
     if psi is not None:
         return _along(population, psi.__getitem__, integrator)
     logarithms, rest = _logarithms(population, integrator)
-    polynomial, rest = _polynomial(rest, integrator)
+    polynomial, others = _polynomial(rest, integrator)
     characteristics = Characteristics(population, EARLIER, conditions)
-    return logarithms + polynomial + _along(rest, characteristics.of, integrator)
+    if polynomial.has(Primitive) and exceeds(polynomial, _MAX_OPEN_SIZE):
+        batches = [p for p in rest.arrivals if any(p) and p not in others.arrivals]
+        with suppress(NoFormula, TooLarge):
+            polynomial = min(polynomial, _unexpanded(rest, batches, characteristics.of), key=size)
+    return logarithms + polynomial + _along(others, characteristics.of, integrator)
+
+
+def _unexpanded(
+    population: Population, batches: list[tuple[int, ...]], psi: Callable[[int], sp.Expr]
+) -> sp.Expr:
+    """The part from these batches as a single integral."""
+    t, entered = population.time, involved(batches)
+    point = [psi(j) if j in entered else z for j, z in enumerate(population.variables)]
+    terms = (
+        _earlier(population.arrivals[powers], t) * (evaluated({powers: sp.S.One}, point) - 1)
+        for powers in batches
+    )
+    return open_integral(sp.Add(*terms), EARLIER, sp.S.Zero, t)
 
 
 def _logarithms(
@@ -49,9 +76,9 @@ def _logarithms(
         equation = bernoulli(population, j, centres=(1,))
         if unit not in arrivals or involved(population.field[j]) != {j} or equation is None:
             continue
-        size = constant_ratio(arrivals[unit], equation.c, t) if equation.power == 1 else None
-        if size is not None:
-            total -= size * sp.log(1 + equation.solved(integrator)[1] * (1 - z))
+        ratio = constant_ratio(arrivals[unit], equation.c, t) if equation.power == 1 else None
+        if ratio is not None:
+            total -= ratio * sp.log(1 + equation.solved(integrator)[1] * (1 - z))
             population = _without(population, [unit])
     return total, population
 
@@ -99,8 +126,8 @@ def _along(
     for burst in population.bursts:
         # Integrated with z standing for 1 - z, in which every sum has positive terms.
         flip = {x: 1 - x for x in z}
-        size = _earlier(burst.mean, t) * (1 - point[burst.species].xreplace(flip))
-        value = integrator.over(_earlier(burst.rate, t) * size / (1 + size), EARLIER)
+        mean = _earlier(burst.mean, t) * (1 - point[burst.species].xreplace(flip))
+        value = integrator.over(_earlier(burst.rate, t) * mean / (1 + mean), EARLIER)
         total -= _logarithms_joined(value, z).xreplace(flip)
     return total
 

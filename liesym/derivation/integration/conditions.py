@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from liesym.derivation.integration.terms import in_order, reduced
+from liesym.derivation.integration.terms import exceeds, in_order, reduced
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,18 @@ def positive(expression: sp.Expr) -> sp.Basic:
 def generic_conditions(value: sp.Basic, given: sp.Basic, *times: sp.Symbol) -> list[sp.Basic]:
     """Ne(x, 0) for each constant that divides in ``value`` but did not in ``given``."""
     new = _divisors(value, times) - _divisors(given, times)
-    return [sp.Ne(x, 0, evaluate=False) for x in in_order(new) if as_real(x).is_zero is None]
+    return [sp.Ne(x, 0, evaluate=False) for x in in_order(new) if _may_vanish(x)]
+
+
+def _may_vanish(x: sp.Expr) -> bool:
+    """False for what is evidently not zero, also where a square has been multiplied out."""
+    real = as_real(x)
+    if real.is_zero is not None:
+        return False
+    number, rest = real.as_independent(*real.free_symbols, as_Add=True)
+    if not (number.is_positive and rest.is_Add and rest.is_polynomial()) or exceeds(rest, 100):
+        return True
+    return not sp.factor(rest).is_nonnegative
 
 
 def _divisors(expression: sp.Basic, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:

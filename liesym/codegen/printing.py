@@ -171,7 +171,7 @@ def _number(node: sp.Basic) -> tuple[str, int]:
         return CONSTANTS[node], _ATOM
     if node.is_Rational and not _is_decimal(node):
         return f"{node.p} / {node.q}", _SUM if node < 0 else _PRODUCT
-    if not (node.is_number and 1e-307 < abs(float(node)) < 1e308):
+    if node != 0 and not (node.is_number and 1e-307 < abs(float(node)) < 1e308):
         raise UnsupportedError(
             f"A solver cannot hold {sp.N(node, 3)} as a floating-point number. Rescale the model, "
             "or write the numbers in that formula as parameters."

@@ -1,0 +1,60 @@
+"""What a solver takes by name: parameters, defaults and limits on counts."""
+
+from collections.abc import Mapping
+from math import isfinite, prod
+from numbers import Integral
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from liesym.errors import ModelError
+from liesym.models.model import Model
+from liesym.operators.atoms import survey
+
+_MAX_STATES = 5_000_000
+
+
+def variables_of(model: Model, more: list[sp.Expr]) -> dict[str, sp.Expr]:
+    """The parameters and the rate functions, by name."""
+    if model._reactions is None:
+        formulas = [*survey([model.generator]).scalars, model._normal_form().bursts]
+    else:
+        formulas = [x for r in model._reactions for x in (r.rate, r.burst[1] if r.burst else 0)]
+    together = sp.Tuple(*formulas, *more)
+    found = {atom.name: atom for atom in together.free_symbols | together.atoms(AppliedUndef)}
+    others = {model.time.name, *model.species}
+    return {name: found[name] for name in sorted(found) if name not in others}
+
+
+def checked_defaults(given: Mapping[str, Any], known: Any, kind: type) -> dict[str, Any]:
+    for name, value in given.items():
+        if not (str(name) in known and isinstance(value, kind) and isfinite(given[name])):
+            raise ModelError(
+                f"The model's default {name} = {value!r} is not valid. Give a finite "
+                f"{'count' if kind is Integral else 'real number'} for one of {list(known)}."
+            )
+    return {str(k): int(v) if isinstance(v, Integral) else float(v) for k, v in given.items()}
+
+
+def box_of(species: tuple[str, ...], max_count: Any) -> tuple[int, ...]:
+    is_mapping = isinstance(max_count, Mapping)
+    tops = (
+        {str(k): v for k, v in max_count.items()}
+        if is_mapping
+        else dict.fromkeys(species, max_count)
+    )
+    if set(tops) != set(species):
+        raise ModelError(
+            f"max_count names {sorted(tops)}. Give a limit for each of {list(species)}."
+        )
+    for top in tops.values():
+        if not isinstance(top, Integral) or isinstance(top, bool) or int(top) < 0:
+            raise ModelError(f"max_count needs whole numbers of at least 0, not {top!r}.")
+    shape = tuple(int(tops[name]) + 1 for name in species)
+    if prod(shape) > _MAX_STATES:
+        raise ModelError(
+            f"max_count gives {prod(shape):,} states, past the limit of {_MAX_STATES:,}. Lower it, "
+            "for each species by name if they differ."
+        )
+    return shape

@@ -40,6 +40,7 @@ class Solution(Displayed):
     def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
         self._product = factorise(model, basis, truncate, limits)
         self._problem = model, basis, truncate, limits
+        self._python: dict[str, str] = {}
 
     def __reduce__(self) -> tuple[type, tuple]:
         # The derivation is deterministic, so the problem stands for all that follows from it.
@@ -154,17 +155,17 @@ class Solution(Displayed):
         """
         return heisenberg(self._product, as_expression(X, "X"), self.coefficients)
 
-    @cached_property
-    def _python(self) -> str:
-        from liesym.codegen.module import solution_text
-
-        return solution_text(self)
-
     def to_python(self, path: PathLike | None = None) -> str:
         """The text of a solver module that needs only NumPy and SciPy; also written to ``path``."""
+        from liesym.codegen.module import solution_text
+
+        # The model's defaults are part of the text, and a user may have changed them since.
+        defaults = repr((self.model.parameters, self.model.initial))
+        if defaults not in self._python:
+            self._python[defaults] = solution_text(self)
         if path is not None:
-            write_text(path, self._python)
-        return self._python
+            write_text(path, self._python[defaults])
+        return self._python[defaults]
 
     def compile(self) -> Any:
         """The ``Solver`` class of ``to_python()``, loaded in this process.
@@ -176,7 +177,7 @@ class Solution(Displayed):
         """
         from liesym.codegen.loading import load_solver
 
-        return load_solver(self._python)
+        return load_solver(self.to_python())
 
     def to_latex(
         self,

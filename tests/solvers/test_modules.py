@@ -112,6 +112,13 @@ def test_compile_runs_the_same_text():
     assert inspect.getsource(inspect.getmodule(solution.compile())) == solution.to_python()
 
 
+def test_a_changed_default_reaches_the_next_solver():
+    solution = ls.solve(ls.reactions("-> X; k\nk = 1"))
+    assert solution.compile()().mean(1, None) == pytest.approx(1)
+    solution.model.parameters["k"], solution.model.initial["X"] = 3, 2
+    assert solution.compile()().mean(1, None) == pytest.approx(5)
+
+
 def test_a_failed_write_leaves_the_file(tmp_path, monkeypatch):
     target = tmp_path / "solver.py"
     target.write_text("kept")

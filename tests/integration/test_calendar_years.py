@@ -35,7 +35,8 @@ def test_growth_from_a_year(rate):
     solution = ls.solve(ls.reactions(f"-> X; {rate}\nX -> ; X/2"))
     assert solution.forms == ["closed", "closed"]
     assert in_floats(solution.coefficients[0], 2021.0) == pytest.approx(arrived(1900), rel=1e-9)
-    solver = solution.compile()(**{name: x for name, x in VALUES.items() if name in rate})
+    names = {symbol.name for symbol in solution.model.generator.free_symbols} & set(VALUES)
+    solver = solution.compile()(**{name: VALUES[name] for name in names})
     assert solver.mean(2021, 0, t0=2015)[0] == pytest.approx(arrived(2015), rel=1e-9)
 
 
@@ -51,4 +52,12 @@ def test_a_power_written_with_sympy_is_kept_whole_too():
     solution = ls.solve(2 ** (t - 2000) * (ls.jump("R", 1, {n: 1}) - 1), t)
     g = pickle.loads(pickle.dumps(solution.mean(0)[0]))
     assert in_floats(g, 2003.0) == pytest.approx(8 / np.log(2), rel=1e-12)
+    solution.verify()
+
+
+def test_decay_by_half_lives_is_one_power_of_the_time_that_has_passed():
+    solution = ls.solve(ls.reactions("-> geometric(3) P; t^2/(1 + t^2)\nP -> ; ln(2)/r*P"))
+    for part in solution.pgf(0).atoms(sp.Pow, sp.exp):
+        if not part.has(sp.Integral, sp.Symbol("z")):
+            assert 0 < in_floats(part.xreplace({sp.Symbol("u"): t - 1}), 2001.0) < 1e7
     solution.verify()

@@ -94,7 +94,9 @@ def with_integrals(
 
 
 def _takes_exponential(factor: sp.Expr, times: tuple[sp.Symbol, ...]) -> bool:
-    return isinstance(factor, Primitive) and split_exponential(factor.args[0], *times)[1] != 0
+    if not isinstance(factor, Primitive):
+        return False
+    return split_exponential(factor.args[0], factor.args[1], *times)[1] != 0
 
 
 @lru_cache(maxsize=1024)

@@ -78,7 +78,20 @@ def balanced(expression: sp.Basic, *times: sp.Symbol) -> sp.Basic:
         is_offset = (f.func is sp.exp and not f.has(*times) for f in node.args)
         return bool(node.is_Mul and any(is_offset) and node.has(*times))
 
-    return expression.replace(is_split, lambda product: joined(product, sp.S.Zero))
+    expression = expression.replace(is_split, lambda product: joined(product, sp.S.Zero))
+    return expression.replace(lambda node: node.is_Mul, lambda x: _one_power_a_base(x, times))
+
+
+def _one_power_a_base(product: sp.Expr, times: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """2^u 2^-t as 2^(u - t)."""
+    powers, rest = sp.sift(
+        product.args, lambda f: f.is_Pow and f.exp.has(*times) and not f.base.has(*times), True
+    )
+    by_base = sp.sift(powers, lambda power: power.base)
+    if len(by_base) == len(powers):
+        return product
+    totals = {base: sp.Add(*(power.exp for power in group)) for base, group in by_base.items()}
+    return sp.Mul(*rest, *(base ** sp.factor_terms(total) for base, total in totals.items()))
 
 
 def merged(term: sp.Expr, *times: sp.Symbol) -> sp.Expr:

@@ -3,6 +3,8 @@
 Each founder's line either dies out, or survives with a geometric number of members.
 """
 
+from collections.abc import Callable
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
@@ -54,19 +56,21 @@ def poisson_pmf(log_mean: Array, size: int) -> Array:
     return np.exp(logs, out=logs)
 
 
-def _likely_survivors(founders: Array, count: Array, odds: Array, shape: Array | None) -> Array:
-    """The numbers j of surviving lines that matter: a window around the peak of concave terms."""
-    top = np.minimum(founders, count)
-    half = int(4.5 * np.sqrt(top.max())) + 20
-    if top.max() <= 2 * half:
-        return np.arange(top.max() + 1)[None]
-    low, high = np.zeros_like(top), top
-    while (low < high).any():
-        j = (low + high) // 2
-        ratio = (founders - j) * (count - j + 0.0) / (j + 1) / (1 if shape is None else j + shape)
-        rising = np.log(ratio) + odds > 0
-        low, high = np.where(rising, j + 1, low), np.where(rising, high, j)
-    return np.maximum(low - half, 0)[:, None] + np.arange(2 * half + 1)
+def _likely_survivors(n: Array, m: Array, odds: Array, shape: Array | None) -> tuple[Array, Array]:
+    """The first and the last number j of surviving lines that matter, of n founders and m members.
+
+    The terms are log-concave, and peak where (n - j) (m - j) exp(odds) = (j + 1) (j + shape).
+    """
+    w, top, s = np.exp(np.maximum(np.minimum(odds, 200), -200)), np.minimum(n, m), shape
+    both, gap, product = w * (n + m), w * (n - m), w * n * m
+    if s is None:
+        peak = 2 * (product - 1) / (both + 1 + np.sqrt(gap * gap + 2 * both + 1 + 4 * w))
+    else:
+        root = np.sqrt(gap * gap + 2 * both * (1 + s) + 4 * (product + w * s) + (1 - s) ** 2)
+        peak = 2 * (product - s) / (both + 1 + s + root)
+    peak = np.minimum(np.maximum(peak, 0), top) - 1
+    half = 9 + 7.5 / np.sqrt(1 / (n - peak) + 1 / (m - peak) + 1 / (peak + 2))
+    return np.maximum(peak - half, 0).astype(int), np.minimum(peak + half + 2, top).astype(int)
 
 
 def _sum_over_survivors(
@@ -78,32 +82,40 @@ def _sum_over_survivors(
     None to leave that factor out.
     """
     total, by_shape = np.empty(jets[0].shape), np.zeros(len(count))
-    widest = np.minimum(founders, count).max()
-    for rows in chunks(len(count), min(widest + 1, 9 * np.sqrt(widest) + 41), 2**15):
-        a, b, c = (jet[:, rows] for jet in jets)
-        start, end = founders[rows, None], count[rows, None]
-        offset = None if shape is None else shape[rows]
-        odds = np.minimum(a[0] - b[0] - c[0], -LOG_ZERO) if widest > 100 else a[0]
-        tried = _likely_survivors(founders[rows], count[rows], odds, offset)
-        j = np.minimum(tried, np.minimum(start, end))
-        exponents = j, start - j, end - j
-        terms = log_falling(start, j) - log_factorial(tried) - log_factorial(end - j)
-        for exponent, jet in zip(exponents, (a, b, c), strict=True):
-            terms += exponent * jet[0, :, None]
-        if offset is not None:
-            argument = tried + (offset[:1] if (offset == offset[0]).all() else offset)[:, None]
-            terms -= np.minimum(gammaln(argument), -LOG_ZERO)
-        terms[tried > j] = 1e50 * LOG_ZERO
-        peak = terms.max(axis=1)
-        weights = np.exp(terms - peak[:, None])
-        mass = weights.sum(axis=1)
+    first, last = _likely_survivors(founders, count, jets[0][0] - jets[1][0] - jets[2][0], shape)
+    for rows in chunks(len(count), (last - first).max() + 1, 2**15):
+        lengths = last[rows] - first[rows] + 1
+        starts, each = lengths.cumsum() - lengths, methodcaller("repeat", lengths)
+        j, start = (
+            np.arange(starts[-1] + lengths[-1]) + each(first[rows] - starts),
+            each(founders[rows]),
+        )
+        exponents = j, start - j, each(count[rows]) - j
+        terms = log_falling(start, j) - log_factorial(j) - log_factorial(exponents[2])
+        for exponent, jet in zip(exponents, jets, strict=True):
+            terms += exponent * each(jet[0, rows])
+        if shape is not None:
+            terms -= np.minimum(_log_gamma(j, shape[rows], each), -LOG_ZERO)
+        peak = np.maximum.reduceat(terms, starts)
+        weights = np.exp(terms - each(peak))
+        mass = np.add.reduceat(weights, starts)
         total[0, rows] = peak + np.log(mass)
         if len(total) > 1:
-            means = [(weights * exponent).sum(axis=1) / mass for exponent in exponents]
-            total[1:, rows] = means[0] * a[1:] + means[1] * b[1:] + means[2] * c[1:]
-            if offset is not None and offset.any():
-                by_shape[rows] = -(weights * digamma(argument)).sum(axis=1) / mass
+            means = (np.add.reduceat(weights * x, starts) / mass for x in exponents)
+            total[1:, rows] = sum(
+                mean * jet[1:, rows] for mean, jet in zip(means, jets, strict=True)
+            )
+            if shape is not None and (shape[rows] > 0).all():
+                by_shape[rows] = (
+                    -np.add.reduceat(weights * digamma(j + each(shape[rows])), starts) / mass
+                )
     return total, by_shape
+
+
+def _log_gamma(j: Array, shape: Array, each: Callable[[Array], Array]) -> Array:
+    if (top := j.max()) < len(j) and (shape == shape[0]).all():
+        return gammaln(np.arange(top + 1) + shape[0])[j]
+    return gammaln(j + each(shape))
 
 
 def log_binomial_poisson(

@@ -200,6 +200,8 @@ class PopulationSolver(BaseSolver):
         """`counts` holds each query's initial counts and then its final ones."""
         size = len(self.species)
         jets = np.zeros((1 + len(job.wrt), len(row)))
+        if counts[:, size:].max(initial=0) > 10**9:
+            raise ValueError("Past counts of 1e9, rounding spoils a log-probability.")
         # Each individual passes the error of its own chances on to the logarithm.
         job = job._replace(tolerance=max(1e-12, 1e-8 / (30 + counts.max(initial=0))))
         for part in self._parts if len(row) else ():

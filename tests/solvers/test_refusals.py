@@ -25,6 +25,7 @@ PAIR = "S -> I; k(t)*S | I -> ; I | k = 1"
         (lambda S: S().mean(np.inf, 1), "t is not finite"),
         (lambda S: S().evolve(np.eye(3), 1), "vector has shape"),
         (lambda S: S().pmf(1, 0, 10**9), "limit of 50,000,000"),
+        (lambda S: S().logpmf(10**12, 1, 0), "counts of 1e9"),
         (lambda S: S().propagator(1), "needs max_count"),
         (lambda S: S(a=[1, 2]).mean([1, 2, 3], 0), "do not broadcast"),
         (lambda S: S().loglik([0, 2, 1], [1, 1, 1]), "not sorted: row 2"),

@@ -11,6 +11,7 @@ import json
 import subprocess
 
 import numpy as np
+from scipy.special import gammaln
 from timing import median_time, ms, print_machine, print_table
 
 import liesym as ls
@@ -61,11 +62,26 @@ def solver_of(text):
     return ls.solve(ls.reactions(text)).compile()
 
 
+def formula(birth, death, years, counts):
+    """Kendall's sum, written for this one model and with no checks."""
+    growth = np.exp((birth - death) * np.diff(years))[:, None]
+    die = death * (growth - 1) / (birth * growth - death)
+    grow, n, m = die * birth / death, counts[:-1, None], counts[1:, None]
+    logs, lines = gammaln(np.arange(1.0, counts.max() + 2)), np.arange(1, counts.max() + 1)
+    j = np.minimum(lines, np.minimum(n, m))
+    terms = logs[n] - logs[j] - logs[n - j] + logs[m - 1] - logs[j - 1] - logs[m - j]
+    terms += j * np.log((1 - die) * (1 - grow)) + (n - j) * np.log(die) + (m - j) * np.log(grow)
+    return np.log((np.exp(terms) * (j == lines)).sum(axis=1)).sum()
+
+
 def cranes(path, interpreter):
     years, counts = np.loadtxt(path, int, delimiter=",", skiprows=1).T
     Solver = solver_of(MODELS["Births and deaths"][0])
     own = median_time(lambda k: Solver(b=BIRTH + 1e-9 * k, d=DEATH).loglik(years, counts))
     rows = [["liesym", ms(own), f"{Solver(b=BIRTH, d=DEATH).loglik(years, counts):.4f}", 1]]
+    plain = median_time(lambda k: formula(BIRTH + 1e-9 * k, DEATH, years, counts))
+    value = formula(BIRTH, DEATH, years, counts)
+    rows.append(["NumPy formula", ms(plain), f"{value:.4f}", f"{plain / own:.1f}"])
     if interpreter:
         given = json.dumps([years.tolist(), counts.tolist(), [BIRTH, DEATH]])
         output = subprocess.check_output([interpreter, "-c", BIRDEPY], input=given, text=True)

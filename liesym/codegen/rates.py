@@ -11,7 +11,7 @@ from liesym.codegen.layout import Call, Code
 from liesym.codegen.periods import cycle
 from liesym.codegen.plan import Plan
 from liesym.codegen.stability import guarded, stable_rate
-from liesym.codegen.writer import Writer
+from liesym.codegen.writer import Writer, with_constant_functions
 
 
 def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], writer: Writer) -> dict[str, Any]:
@@ -36,5 +36,8 @@ def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], writer: Writer) -
         summary = "The derivatives of the rates, by parameter."
         function = writer.function("_rate_gradients", "t, values", summary, slopes)
         attributes["_rate_gradients"] = Call("staticmethod", function)
+        attributes["_is_autonomous"] = not with_constant_functions(sp.Tuple(*rates)).has(
+            writer.time
+        )
         attributes["_moving_switches"] = moving_switches(rates, variables, writer, plan.burst_sizes)
     return attributes

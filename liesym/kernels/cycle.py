@@ -40,6 +40,12 @@ class Cycle(NamedTuple):
         one = job.select(rows, phase, phase + period[rows])._replace(origin=np.zeros(len(rows)))
         return rows, repeats[rows].astype(np.int64), one, one._replace(t=phase + left[rows])
 
+    def rewound(self, job: Job) -> Job:
+        """The same intervals in the first period, where phases have more digits."""
+        period, start = self._period(job), job.origin + job.t0
+        origin = np.where(np.isfinite(period), np.fmod(start, period), start)
+        return job._replace(t0=np.zeros(len(start)), t=job.t - job.t0, origin=origin)
+
     def _period(self, job: Job) -> Array:
         # A derivative with respect to the period grows from one period to the next.
         if any(map(callable, job.values.values())) or set(job.wrt) & set(self.parameters):

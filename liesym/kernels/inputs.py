@@ -59,6 +59,8 @@ def as_counts(value: Any, what: str) -> Any:
     if array.dtype.kind == "O":
         cells = [cell if hasattr(cell, "__float__") else np.nan for cell in array.flat]
         array = np.array(cells, dtype=float).reshape(array.shape)
+    if array.dtype.kind in "iu" and array.size and 0 <= array.min() <= array.max() <= 2**53:
+        return array.astype(np.int64)[()]
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{what} must be whole numbers, not of type {array.dtype}.")
     for faulty, fault in (

@@ -48,6 +48,7 @@ class PopulationSolver(BaseSolver):
     _is_markov = True
     _initial: ClassVar[dict[str, int]] = {}
     _parts: tuple[Part, ...] = ()
+    _is_autonomous = False
     # Numbers of places, such as N in k*(N - X), which are whole and so have no derivative.
     _whole_numbers: tuple[str, ...] = ()
 
@@ -215,10 +216,15 @@ class PopulationSolver(BaseSolver):
 
     def _path_jets(self, times: Any, states: Any, wrt: tuple[str, ...]) -> Array:
         times, counts = as_path(times, states, self.species)
-        job, shape = self._job(times[1:], times[:-1], per_path=True)
+        starts, ends, steps = times[:-1], times[1:], len(times) - 1
+        if self._is_autonomous and steps > 1 and not any(map(callable, self._values.values())):
+            # Constant rates give evenly spaced observations one law between them.
+            spans = ends - starts
+            starts, ends = (starts, ends) if np.ptp(spans) else (starts[:1], ends[:1])
+        job, shape = self._job(ends, starts, per_path=True)
         if wrt:
             job = job._replace(wrt=wrt, rate_floor=1e-150)
-        pairs = np.concatenate([counts[:-1], counts[1:]], axis=1)
+        pairs, row = np.concatenate([counts[:-1], counts[1:]], axis=1), np.arange(len(job.t))
         pairs = np.tile(pairs, (prod(shape[:-1]), 1)) if len(shape) > 1 else pairs
-        jets = self._log_jets(job, np.arange(len(job.t)), pairs)
-        return jets.reshape(len(jets), *shape).sum(axis=-1)
+        jets = self._log_jets(job, row if len(ends) == steps else row.repeat(steps), pairs)
+        return jets.reshape(len(jets), *shape[:-1], steps).sum(axis=-1)

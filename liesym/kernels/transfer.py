@@ -19,6 +19,10 @@ def transfer(system: LinearSystem, job: Job) -> Array:
     if system.closed is None:
         return transfer_by_quadrature(system, job)
     result, accurate = system.closed.evaluate(system, job)
+    if job.model._cycle and not accurate.all():
+        left = ~accurate
+        early = job.model._cycle.rewound(job.select(left))
+        result[:, left], accurate[left] = system.closed.evaluate(system, early)
     if not accurate.all():
         result[:, ~accurate] = transfer_by_quadrature(system, job.select(~accurate))
     return result

@@ -134,6 +134,15 @@ def test_one_overwhelming_derivative_leaves_the_others_right():
     }
 
 
+@pytest.mark.parametrize("text", [BRANCHING, "-> 2 N; b(t) | N -> ; d*N"])
+def test_evenly_spaced_observations(text):
+    counts, solver = [3, 5, 9, 9], solver_of(text)(b=[0.5, 1], d=0.3)
+    steps = [solver.loglik_grad([0, 2], counts[i : i + 2]) for i in range(3)]
+    value, gradient = solver.loglik_grad([7, 9, 11, 13], counts)
+    assert_allclose(value, sum(step[0] for step in steps))
+    assert_allclose(gradient["d"], sum(step[1]["d"] for step in steps))
+
+
 def test_an_impossible_path():
     value, gradient = solver_of(BRANCHING)(b=0, d=1).loglik_grad([0, 1], [2, 3])
     assert value == -np.inf

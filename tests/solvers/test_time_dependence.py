@@ -79,6 +79,12 @@ def test_a_square_wave_over_a_million_periods(wave):
     assert_allclose(solver.coefficients(1000), [float(mean), 2], rtol=1e-9)
 
 
+def test_a_short_interval_after_many_periods():
+    solver, span = solver_of("-> X; 9*(1 + sin(2*pi*t)/2) | X -> ; X")(), 2.0**-7
+    expected = solver.pmf(0.25 + span, 3, 9, t0=0.25)
+    assert_allclose(solver.pmf(1e6 + 0.25 + span, 3, 9, t0=1e6 + 0.25), expected, rtol=1e-10)
+
+
 def test_a_million_periods_with_births_and_immigration():
     """With immigration in proportion to births the law is negative binomial, here by quadrature."""
     wave = "piecewise(1, mod(t, 0.001) < 0.0005, 0)"

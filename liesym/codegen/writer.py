@@ -91,7 +91,7 @@ def _identifier(name: str, taken: set[str]) -> str:
 
 
 def _is_builtin(name: str) -> bool:
-    # An interactive session adds built-ins of its own, which must not change the output.
+    # A notebook adds built-ins of its own, which must not change the output.
     return getattr(getattr(builtins, name, None), "__module__", None) == "builtins"
 
 

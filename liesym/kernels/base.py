@@ -38,7 +38,9 @@ class BaseSolver:
         """Take parameters by name, over the defaults; `breakpoints` are times where rates jump."""
         if values is not None and not hasattr(values, "keys"):
             raise ValueError(f"Give parameters by name; the model has {list(self.parameters)}.")
-        given = {} if values is None else {str(key): value for key, value in values.items()}
+        # A key may be a SymPy symbol or function.
+        pairs = () if values is None else values.items()
+        given = {str(getattr(key, "name", key)): value for key, value in pairs}
         given = {**self._defaults, **given, **named}
         for name in given:
             if name not in self.parameters:

@@ -155,7 +155,7 @@ def test_names_stay_text(names, tmp_path):
 @pytest.mark.parametrize("basis", [None, "minimal", [1, R, L, M], [M, L, R, 1]])
 def test_operators_in_any_basis_give_the_same_distribution(basis):
     b, d = sp.Function("b")(t), sp.Function("d")(t)
-    solver = ls.solve(b * (R - 1) + d * (L - M), t, basis=basis).compile()(b=np.exp, d=np.sqrt)
+    solver = ls.solve(b * (R - 1) + d * (L - M), t, basis=basis).compile()({b: np.exp, d: np.sqrt})
     transitions = [((1,), np.exp, lambda n: 1), ((-1,), np.sqrt, lambda n: n)]
     expected = master_equation(transitions, (4,), (35,), 0.5, 1.5)
     np.testing.assert_allclose(solver.pmf(1.5, 4, 34, t0=0.5), expected, atol=1e-10)

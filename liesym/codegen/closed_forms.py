@@ -130,7 +130,7 @@ class _Variation:
         if (to, source) not in self._known:
             self._known[to, source] = None
             feeders = [k for k in range(self.matrix.rows) if k != to and self.matrix[to, k] != 0]
-            if to in feeders or any(self.matrix[k, to] != 0 for k in feeders):
+            if any(self.matrix[k, to] != 0 for k in feeders):
                 raise UnprovedError
             self._known[to, source] = sp.Add(*(self._through(to, k, source) for k in feeders))
         if (found := self._known[to, source]) is None:

@@ -14,6 +14,7 @@ from liesym.codegen.stability import guarded, stabilised
 from liesym.codegen.writer import SPAN, Writer
 from liesym.derivation.coefficients import integrate_equations
 from liesym.derivation.equations import derive_equations
+from liesym.derivation.integration.terms import size
 from liesym.derivation.product import Product
 from liesym.errors import LiesymError
 from liesym.operators.scalars import to_sympy
@@ -53,7 +54,7 @@ def _wei_norman(
     # Both routes follow generators that have a part along every factor.
     h = [sp.Dummy(f"h{i:04}") if route or a != 0 else a for i, a in enumerate(product.rates)]
     sides = [x.rhs for x in derive_equations(replace(product, rates=tuple(h))).equations[first:]]
-    if sum(1 for side in sides for _ in sp.preorder_traversal(side)) > _MAX_OPERATIONS:
+    if sum(map(size, sides)) > _MAX_OPERATIONS:
         raise LiesymError("Their equations are too long to print; see solution.equations.")
     g = [sp.Dummy(f"g{i:04}") for i in range(len(sides))]
     sides = [side.xreplace(dict(zip(product.unknowns[first:], g, strict=True))) for side in sides]

@@ -104,15 +104,15 @@ class _Landmarks:
         self.searched[function] = None
 
 
-def cutters(formulas: Sequence[sp.Expr], writer: Writer, counts: Sequence = ()) -> tuple[Call, ...]:
-    """The objects that cut a solver's intervals at the landmarks that hold none of ``counts``."""
+def cutters(formulas: Sequence[sp.Expr], writer: Writer) -> tuple[Call, ...]:
+    """The objects that cut a solver's intervals at the landmarks of these formulas."""
     found = _Landmarks(writer.time)
     for formula in formulas:
+        can_pulse = formula.count(writer.time) > 1
         for node in _nodes(with_floors(formula), writer.time):
-            if not node.has(*counts):
-                found.add(node)
-                if formula.count(writer.time) > 1:
-                    found.add_scale(node)
+            found.add(node)
+            if can_pulse:
+                found.add_scale(node)
     calls = []
     if found.points:
         summary = "Times at which a rate jumps, bends or peaks."

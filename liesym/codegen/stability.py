@@ -1,7 +1,7 @@
 """Rewriting differences that cancel, so that short times keep their digits."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
@@ -30,12 +30,19 @@ def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
     return formula
 
 
-def guarded(rate: sp.Basic) -> sp.Basic:
-    """A rate in which a factor that is switched off, or saturated, cannot meet an overflow."""
+def _from_the_leaves(rate: sp.Basic, rule: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
     if rate.is_Atom or isinstance(rate, _OPAQUE) or rate.is_Relational:
         return rate
-    if (arguments := tuple(map(guarded, rate.args))) != rate.args:
-        rate = rate.func(*arguments)
+    arguments = tuple(_from_the_leaves(argument, rule) for argument in rate.args)
+    return rule(rate if arguments == rate.args else rate.func(*arguments))
+
+
+def guarded(rate: sp.Basic) -> sp.Basic:
+    """A rate in which a factor that is switched off, or saturated, cannot meet an overflow."""
+    return _from_the_leaves(rate, _without_overflow)
+
+
+def _without_overflow(rate: sp.Basic) -> sp.Basic:
     if rate.is_Pow and rate.exp.is_Integer and rate.exp < 0 and rate.base.is_Add:
         exponent = _logarithm(rate.base - 1)
         return rate if exponent is None else Logistic(-exponent) ** -rate.exp
@@ -81,10 +88,10 @@ def _switched_off(product: sp.Expr) -> sp.Expr:
 
 def stable_rate(rate: sp.Basic) -> sp.Basic:
     """A real rate, with no 1 - exp(x), exp(x) - exp(y), 1 - cos(x) or log(1 + x) in it."""
-    if rate.is_Atom or isinstance(rate, _OPAQUE) or rate.is_Relational:
-        return rate
-    if (arguments := tuple(map(stable_rate, rate.args))) != rate.args:
-        rate = rate.func(*arguments)
+    return _from_the_leaves(rate, _without_cancellation)
+
+
+def _without_cancellation(rate: sp.Basic) -> sp.Basic:
     if isinstance(rate, sp.log) and sp.S.One in rate.args[0].args and rate.args[0].is_Add:
         return log1p(rate.args[0] - 1, evaluate=False)
     if not rate.is_Add:

@@ -35,7 +35,7 @@ _ORDERS = {
 def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | str:
     """The plan, or why there is none. With a ``cutoff``, modes keep that many states."""
     form = model._normal_form()
-    parts = form.family.parts if isinstance(form.family, Tensor) else (form.family,)
+    parts = _parts_of(form.family)
     if isinstance(form.family, Matrices):
         return _matrix_plan(model, form.family, form.terms)
     if not all(isinstance(part, Weyl | Pauli | Fermion | Spin) for part in parts):
@@ -110,9 +110,12 @@ def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
 
 
 def mode_names(model: Model) -> tuple[str, ...]:
-    family = model._normal_form().family
-    parts = family.parts if isinstance(family, Tensor) else (family,)
+    parts = _parts_of(model._normal_form().family)
     return tuple(name for part in parts if isinstance(part, Weyl) for name in part.species)
+
+
+def _parts_of(family: Family) -> tuple[Family, ...]:
+    return family.parts if isinstance(family, Tensor) else (family,)
 
 
 def _sites(family: Any, model: Model) -> list[tuple[str, str]]:

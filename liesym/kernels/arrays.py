@@ -29,6 +29,12 @@ def box_states(shape: tuple[int, ...]) -> Array:
     return np.indices(shape).reshape(len(shape), -1).T
 
 
+def layers_of(states: Array) -> list[Array]:
+    """The rows of `states` whose counts add up to 0, then to 1, and so on."""
+    totals = states.sum(axis=1)
+    return np.split(np.argsort(totals, kind="stable"), np.cumsum(np.bincount(totals))[:-1])
+
+
 def toeplitz_rows(first: Array, size: int) -> Array:
     """The upper triangular matrix whose row i is `first` moved i places to the right."""
     padded = np.zeros(2 * size)

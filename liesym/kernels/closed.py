@@ -20,7 +20,7 @@ class ClosedForm(NamedTuple):
     def evaluate(self, system: LinearSystem, job: Job) -> tuple[Array, Array]:
         """The jets, and the rows in which they are accurate."""
         result = system.identity(1 + len(job.wrt), len(job.t))
-        if job.model._functions and any(map(callable, job.values.values())):
+        if job.has_callables:
             return result, np.zeros(len(job.t), dtype=bool)
         values, accurate = evaluate_tracked(self.formulas, self.holds, job)
         # A derivative cancels twice as badly as its value.

@@ -40,7 +40,7 @@ class PowerRatio(NamedTuple):
 
     def evaluate(self, job: Job, size: int) -> Array | None:
         """c[row, k], with their total in place of c_0; None where these formulas do not hold."""
-        if job.model._functions and any(map(callable, job.values.values())):
+        if job.has_callables:
             return None
         found, holds = evaluate_tracked(self.formulas, self.holds, job)
         scale, power, growth = (np.asarray(entry.value)[..., None] for entry in found)

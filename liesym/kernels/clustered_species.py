@@ -71,12 +71,15 @@ class ClusteredSpecies(ClusteredPart):
         counts = batch * np.sin(np.linspace(0, np.pi / 2, int(4 * root))) ** 2
         if not self.is_bounded:
             counts = np.r_[counts, batch * np.exp(np.arange(0, np.log(top + 1), 1 / (1 + root)))]
-        last = min(top, batch) if self.is_bounded else top
+        last = self._most(top)
         return np.union1d([0, 1, last], np.round(counts[counts < last])).astype(np.int64)
 
+    def _most(self, top: int) -> int:
+        """The most individuals, up to `top`, that one arrival can leave."""
+        return min(top, self.largest) if self.is_bounded else top
+
     def _clusters(self, job: Job, top: int) -> Array:
-        steps = np.arange((min(top, self.largest) if self.is_bounded else top) + 1)
-        return self.clusters(job, steps, self.probes(top))
+        return self.clusters(job, np.arange(self._most(top) + 1), self.probes(top))
 
     def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
         (size,), founders = shape, initial[:, 0]
@@ -104,7 +107,7 @@ class ClusteredSpecies(ClusteredPart):
         octave = np.log2(state[:, 0] + 32).astype(int)
         for queries in (np.flatnonzero(octave == level) for level in np.unique(octave)):
             top = max(int(state[queries].max()), 1)
-            steps = np.arange((min(top, self.largest) if self.is_bounded else top) + 1)
+            steps = np.arange(self._most(top) + 1)
             for some in (queries[chunk] for chunk in chunks(len(queries), len(steps), 2**16)):
                 own = clusters[:, row[some], 1 : len(steps)]
                 result[:, some] = _log_sum_of(

@@ -19,7 +19,7 @@ class ClosedCoefficients(NamedTuple):
 
     def fill(self, job: Job, result: Array) -> Array:
         """Write them into result[row, factor], and say in which rows they keep their digits."""
-        if any(callable(value) or np.iscomplexobj(value) for value in job.values.values()):
+        if job.has_callables or any(map(np.iscomplexobj, job.values.values())):
             return np.zeros(len(job.t), dtype=bool)
         values, accurate = evaluate_tracked(self.formulas, self.holds, job)
         for index, entry in enumerate(values):

@@ -42,7 +42,7 @@ def running_products(compose: Compose, steps: Array, row: Array, backwards: bool
 def in_one_sweep(job: Job, solve: Callable[[Job], Array], compose: Compose) -> Array:
     """Solve from each time to the next, if the rows differ only in their end."""
     shared = len(job.t) > 4 and not (np.ptp(job.t0) or job.origin.any() or (job.t < job.t0).any())
-    if not shared or any(isinstance(value, np.ndarray) for value in job.values.values()):
+    if not shared or job.has_arrays:
         return solve(job)
     order = np.argsort(job.t)
     steps = solve(job.select(order, t0=np.append(job.t0[0], job.t[order[:-1]])))

@@ -6,7 +6,7 @@ Here phi(z) = sum of c_k (z^k - 1), so every term is positive.
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from liesym.kernels.arrays import Array, box_states, toeplitz_rows
+from liesym.kernels.arrays import Array, box_states, layers_of, toeplitz_rows
 from liesym.kernels.jets import LOG_ZERO, log_sum
 
 
@@ -68,9 +68,7 @@ def log_compound(steps: Array, clusters: Array, shape: tuple[int, ...]) -> Array
         raise too_much_work(shape)
     result = np.zeros((*clusters.shape[:2], len(states) + 1))
     result[0, :, 1:] = LOG_ZERO
-    degrees = states.sum(axis=1)
-    order = np.argsort(degrees, kind="stable")
-    for degree, layer in enumerate(np.split(order, np.cumsum(np.bincount(degrees))[:-1])):
+    for degree, layer in enumerate(layers_of(states)):
         if reach := np.searchsorted(sizes, degree, "right"):
             fits = (states[layer, None] >= steps[:reach]).all(axis=2)
             sources = np.where(fits, layer[:, None] - shifts[:reach], -1)

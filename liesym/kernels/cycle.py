@@ -48,7 +48,7 @@ class Cycle(NamedTuple):
 
     def _period(self, job: Job) -> Array:
         # A derivative with respect to the period grows from one period to the next.
-        if any(map(callable, job.values.values())) or set(job.wrt) & set(self.parameters):
+        if job.has_callables or set(job.wrt) & set(self.parameters):
             return np.full(len(job.t), np.inf)
         periods = stack_formulas(self.formulas(job.values), job.t.shape, complex)
         if periods.imag.any() or not (abs(periods) > 0).all():

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import gammaln
 
-from liesym.kernels.arrays import Array, box_states, chunks
+from liesym.kernels.arrays import Array, box_states, chunks, layers_of
 from liesym.kernels.inputs import check_grid
 from liesym.kernels.job import Job
 from liesym.kernels.linear import VectorSolver
@@ -70,9 +70,7 @@ def _hermite(kernel: Array, shape: tuple[int, ...]) -> Array:
     strides = [prod(shape[axis + 1 :]) for axis in range(len(shape))]
     result = np.zeros((len(kernel), len(states)), kernel.dtype)
     result[:, 0] = np.exp(vacuum + shift)
-    degrees = states.sum(axis=1)
-    layers = np.split(np.argsort(degrees, kind="stable"), np.cumsum(np.bincount(degrees))[:-1])
-    for degree, layer in enumerate(layers[1:], start=1):
+    for degree, layer in enumerate(layers_of(states)[1:], start=1):
         counts, total = states[layer].T, np.zeros((len(kernel), len(layer)), kernel.dtype)
         for i, stride in enumerate(strides):
             terms = kernel[:, i, -1, None] * result.take(layer - stride, axis=1, mode="clip")

@@ -27,6 +27,14 @@ class Job(NamedTuple):
     # Error estimates are Chebyshev tails, which overstate the error of a smooth integrand.
     tolerance: float = 1e-12
 
+    @property
+    def has_callables(self) -> bool:
+        return bool(self.model._functions) and any(map(callable, self.values.values()))
+
+    @property
+    def has_arrays(self) -> bool:
+        return any(isinstance(value, np.ndarray) for value in self.values.values())
+
     def values_at(self, rows: Any) -> Values:
         return {
             name: value[rows] if isinstance(value, np.ndarray) else value

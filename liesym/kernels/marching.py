@@ -31,8 +31,7 @@ class Ode(NamedTuple):
 def march(job: Job, ode_of: Callable[[Job], Ode], first: Array) -> Array:
     """[row, :] from y(t0) = first. Rows that differ only in their end share one pass."""
     results: list[Any] = [None] * len(job.t)
-    varied = any(isinstance(value, np.ndarray) for value in job.values.values())
-    shared = not (varied or np.ptp(job.t0) or (job.t < job.t0).any())
+    shared = not (job.has_arrays or np.ptp(job.t0) or (job.t < job.t0).any())
     for rows in [np.argsort(job.t)] if shared else np.arange(len(job.t))[:, None]:
         one = job.select(rows[-1:])._replace(values=job.values_at(rows[-1]))
         ode, state, start = ode_of(one), first, one.t0

@@ -18,8 +18,8 @@ from liesym.kernels.transfer import transfer
 def fates_of(solution: Array, visible: int) -> Array:
     """[jet, row, founder's species, fate]; fate 0 is to be gone or hidden, fate i + 1 species i."""
     columns = solution[..., :-1, :-2].swapaxes(-1, -2)
-    gone = columns[..., -1:] if columns.shape[-1] == visible + 1 else None
-    gone = log_sum(columns[..., visible:])[..., None] if gone is None else gone
+    has_hidden = columns.shape[-1] > visible + 1
+    gone = log_sum(columns[..., visible:])[..., None] if has_hidden else columns[..., -1:]
     return np.concatenate([gone, columns[..., :visible]], axis=-1)
 
 

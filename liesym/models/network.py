@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 from liesym.models.arithmetic import evaluating, substitute
@@ -12,6 +11,7 @@ from liesym.models.model import Model
 from liesym.models.propensity import Counts, falling, separate, vanishes_below
 from liesym.models.reaction import Reaction
 from liesym.models.source import Place, suggestion
+from liesym.operators.expressions import all_names
 from liesym.operators.named import Burst, Defined, Jump
 
 TIME = sp.Symbol("t")
@@ -61,7 +61,7 @@ class NetworkModel(Model):
         self._network = network
         self._reactions = tuple(reaction for reaction, _ in network.reactions)
         self.species = network.species
-        used = {name for reaction in self._reactions for name in _names_in(reaction)}
+        used = all_names(sp.Tuple(r.rate, r.burst[1] if r.burst else 0) for r in self._reactions)
         self.parameters = {
             name: int(value) if value.is_Integer and abs(value) <= MAX_COUNT else float(value)
             for name, value in network.defaults.items()
@@ -94,11 +94,6 @@ def net_change(
         name: products.get(name, 0) - reactants.get(name, 0) for name in [*reactants, *products]
     }
     return tuple((name, step) for name, step in steps.items() if step)
-
-
-def _names_in(reaction: Reaction) -> set[str]:
-    formulas = sp.Tuple(reaction.rate, reaction.burst[1] if reaction.burst else 0)
-    return {atom.name for atom in formulas.atoms(sp.Symbol, AppliedUndef)}
 
 
 def _generator(network: Network) -> sp.Expr:

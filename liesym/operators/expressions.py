@@ -1,8 +1,10 @@
 """Taking in what a user passes as an operator or a number."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 
@@ -43,3 +45,8 @@ def exact(expression: sp.Expr) -> sp.Expr:
         elif atom is sp.nan or atom is sp.zoo:
             raise ModelError(f"{expression} is not a number. Look for a division by zero.")
     return expression.xreplace(replacements) if replacements else expression
+
+
+def all_names(expressions: Iterable[sp.Basic]) -> set[str]:
+    """Those of the symbols, bound ones too, and of the undefined functions."""
+    return {atom.name for each in expressions for atom in each.atoms(sp.Symbol, AppliedUndef)}

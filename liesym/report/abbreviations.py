@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from liesym.operators.expressions import all_names
 from liesym.report.names import symbol_latex
 from liesym.report.record import Formula
 
@@ -15,10 +16,6 @@ _LONG_PART = 45
 _MAX_PARTS = 12
 
 Renaming = dict[sp.Symbol, sp.Symbol]
-
-
-def names_in(expressions: Iterable[sp.Basic]) -> set[str]:
-    return {atom.name for each in expressions for atom in each.atoms(sp.Symbol, AppliedUndef)}
 
 
 def abbreviated(
@@ -34,7 +31,7 @@ def abbreviated(
     """
     whole = sp.Tuple(*values).replace(_is_of_a_rate, _from_zero)
     special = ["Gamma"] if whole.has(sp.gamma, sp.uppergamma) else []
-    namer = _Namer(t, {*taken, *special, *names_in(values)})
+    namer = _Namer(t, {*taken, *special, *all_names(values)})
     # Inner integrals first: naming them can make outer ones equal.
     while replacements := namer.integrals(whole):
         whole = whole.xreplace(replacements)

@@ -6,9 +6,9 @@ from functools import cache
 
 import sympy as sp
 
-from liesym.derivation.integration.terms import number_and_rest, reduced
-from liesym.report.abbreviations import Names, names_in
-from liesym.report.detail import is_larger
+from liesym.derivation.integration.terms import exceeds, number_and_rest, reduced
+from liesym.operators.expressions import all_names
+from liesym.report.abbreviations import Names
 from liesym.report.record import Formula, Formulas, Grid, Heading, Prose, Report, prose
 from liesym.report.rewriting import expressions_in, rewritten
 
@@ -23,11 +23,11 @@ _MAX_NODES = 30_000
 def with_named_constants(report: Report, variables: set[sp.Symbol], taken: Iterable[str]) -> Report:
     """The report with each name defined where it is first used."""
     whole = _whole(report)
-    if is_larger(whole, _MAX_NODES):
+    if exceeds(whole, _MAX_NODES):
         return report
     bound = {v for node in whole.atoms(sp.Integral, sp.Sum) for v in node.variables}
     lefts = [x.left for b in report if isinstance(b, Formulas) for x in b.lines if x.left]
-    namer = _Namer(variables | bound, Names({*taken, *names_in([whole, *lefts])}))
+    namer = _Namer(variables | bound, Names({*taken, *all_names([whole, *lefts])}))
     for step in (namer.roots, namer.fractions, namer.sums):
         change = step(_whole(report))
         report = [rewritten(block, change) for block in report]
@@ -96,7 +96,7 @@ class _Namer:
     def _is_long_polynomial(self, node: sp.Basic) -> bool:
         if not self._is_constant_sum(node) or node.atoms(sp.Function):
             return False
-        is_long = len(node.args) >= _LONG_TERMS or is_larger(node, _LONG_NODES)
+        is_long = len(node.args) >= _LONG_TERMS or exceeds(node, _LONG_NODES)
         return is_long and bool(node.is_polynomial())
 
 

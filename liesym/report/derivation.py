@@ -7,11 +7,13 @@ from sympy.core.function import AppliedUndef
 
 from liesym.derivation.conditions import without_repeats
 from liesym.derivation.integration.conditions import generic_conditions
+from liesym.derivation.integration.terms import exceeds
 from liesym.errors import LiesymError
+from liesym.operators.expressions import all_names
 from liesym.report import sections
-from liesym.report.abbreviations import abbreviated, names_in
+from liesym.report.abbreviations import abbreviated
 from liesym.report.constants import with_named_constants
-from liesym.report.detail import Detail, expanded_terms, is_larger
+from liesym.report.detail import Detail, expanded_terms
 from liesym.report.inflow import inflow_factors, inflow_formulas, inflow_remark
 from liesym.report.record import (
     Exponential,
@@ -58,7 +60,7 @@ def _variables(solution: Solution) -> set[sp.Symbol]:
 
 def _taken(solution: Solution) -> set[str]:
     others = [solution.model.generator, *(X.label for X in solution.algebra._elements)]
-    return {"H", "U", *solution.model.species, *names_in([*others, *solution._product.unknowns])}
+    return {"H", "U", *solution.model.species, *all_names([*others, *solution._product.unknowns])}
 
 
 def _adjoint_section(solution: Solution, detail: Detail) -> Report:
@@ -115,7 +117,7 @@ def _is_derived(solution: Solution, stage: str) -> bool:
 def _is_quick(solution: Solution) -> bool:
     product = solution._product
     rates = sp.Tuple(*product.rates, product.inflow or 0)
-    if solution.algebra.dimension > _QUICK_DIMENSION or is_larger(rates, 500):
+    if solution.algebra.dimension > _QUICK_DIMENSION or exceeds(rates, 500):
         return False
     variables = [solution.model.time, *product.variables]
     return sum(expanded_terms(rate, variables) for rate in rates) <= _QUICK_TERMS

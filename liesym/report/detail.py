@@ -1,12 +1,12 @@
 """How much a report says, and how much it may compute in order to say it."""
 
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
 import sympy as sp
 
+from liesym.derivation.integration.terms import exceeds
 from liesym.report.record import Code, Formula, Formulas, Listing, Omitted, Prose, Report, prose
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Detail:
     def shortened(self, formula: Formula | None) -> Formula:
         if formula is None:
             return Formula(None, Omitted())
-        if self.nodes is not None and is_larger(formula.right, self.nodes):
+        if self.nodes is not None and exceeds(formula.right, self.nodes):
             return Formula(formula.left, Omitted())
         return formula
 
@@ -73,17 +73,8 @@ def document_detail(solution: "Solution") -> Detail:
     """Everything, unless that would fill some hundred pages."""
     brackets = sum(map(len, solution.algebra._structure.ad)) // 2
     formulas = sp.Tuple(*solution.equations, *solution.coefficients)
-    is_long = brackets > _MAX_DOCUMENT_BRACKETS or is_larger(formulas, _MAX_DOCUMENT_NODES)
+    is_long = brackets > _MAX_DOCUMENT_BRACKETS or exceeds(formulas, _MAX_DOCUMENT_NODES)
     return _LONG_DOCUMENT if is_long else EVERYTHING
-
-
-def is_larger(expression: sp.Basic, nodes: int) -> bool:
-    """Whether the tree has more nodes than that, without walking all of a huge one."""
-    return _is_longer(sp.preorder_traversal(expression), nodes)
-
-
-def _is_longer(items: Iterable[object], length: int) -> bool:
-    return any(True for _ in itertools.islice(items, length, length + 1))
 
 
 def expanded_terms(expression: sp.Basic, variables: Sequence[sp.Symbol]) -> float:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from liesym.derivation.integration.terms import exceeds
 from liesym.report.breaking import LATEX, aligned
-from liesym.report.detail import is_larger
 from liesym.report.grids import column_blocks
 from liesym.report.record import Block, Code, Formula, Formulas, Grid, Heading, Prose, Report
 
@@ -29,7 +29,7 @@ def list_as_mathematics(items: Sequence[sp.Basic]) -> str | None:
     """Each item on a line; None, which leaves plain text, where a browser would stall."""
     if not all(isinstance(item, sp.Basic) for item in items):
         return None
-    if not items or is_larger(sp.Tuple(*items), _MAX_NODES):
+    if not items or exceeds(sp.Tuple(*items), _MAX_NODES):
         return None
     lines = (Formula(*item.args) if item.is_Equality else Formula(None, item) for item in items)
     return rf"$\displaystyle {_displayed(Formulas(tuple(lines)))}$"

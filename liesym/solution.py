@@ -9,10 +9,8 @@ import sympy as sp
 from liesym.algebra.closure import Limits
 from liesym.algebra.lie_algebra import LieAlgebra, operator_list
 from liesym.algebra.truncation import Truncate
-from liesym.derivation.conditions import without_repeats
-from liesym.derivation.equations import Equations, derive_equations
-from liesym.derivation.factorisation import factorise
 from liesym.derivation.heisenberg import heisenberg
+from liesym.derivation.stages import Derivation
 from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
 from liesym.models.model import Model
@@ -21,8 +19,6 @@ from liesym.operators.recognition import Relations
 from liesym.output import PathLike, write_text
 
 if TYPE_CHECKING:
-    from liesym.derivation.coefficients import Coefficients
-    from liesym.derivation.generating.inflow import Inflow
     from liesym.derivation.verification.verify import Verification
 
 
@@ -38,9 +34,12 @@ class Solution(Displayed):
     """
 
     def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
-        self._product = factorise(model, basis, truncate, limits)
+        self._derivation = Derivation(model, basis, truncate, limits)
         self._problem = model, basis, truncate, limits
         self._python: dict[str, str] = {}
+
+    def _subject(self) -> Derivation:
+        return self._derivation
 
     def __reduce__(self) -> tuple[type, tuple]:
         # The derivation is deterministic, so the problem stands for all that follows from it.
@@ -49,12 +48,12 @@ class Solution(Displayed):
     @property
     def model(self) -> Model:
         """The model that was solved."""
-        return self._product.model
+        return self._derivation.model
 
     @property
     def algebra(self) -> LieAlgebra:
         """The Lie algebra, with its basis in the order of the product."""
-        return self._product.algebra
+        return self._derivation.algebra
 
     @property
     def basis(self) -> list[sp.Expr]:
@@ -62,49 +61,31 @@ class Solution(Displayed):
         return self.algebra.basis
 
     @cached_property
-    def _equations(self) -> Equations:
-        return derive_equations(self._product)
-
-    @cached_property
     def equations(self) -> list[sp.Eq]:
         """One ``Eq(g_i'(t), ...)`` a factor, with no derivative on the right and g_i(0) = 0."""
-        return TypesetList(self._equations.equations)
-
-    @cached_property
-    def _coefficients(self) -> "Coefficients":
-        from liesym.derivation.coefficients import integrate_equations
-
-        return integrate_equations(self._equations.equations, self.model.time)
+        return TypesetList(self._derivation.equations)
 
     @cached_property
     def coefficients(self) -> list[sp.Expr]:
         """The g_i: closed, or with a definite ``Integral``, or g_i(t) if only an ODE defines it."""
-        return TypesetList(self._coefficients.values)
+        return TypesetList(self._derivation.coefficients)
 
     @property
     def forms(self) -> list[str]:
         """Which of those each coefficient is: ``"closed"``, ``"quadrature"`` or ``"ode"``."""
-        return list(self._coefficients.forms)
+        return list(self._derivation.integrated.forms)
 
     @property
     def conditions(self) -> list[sp.Basic]:
         """What the basis, the equations and the coefficients assume, such as ``Ne(r, 0)``."""
-        inflow = [] if self._inflow is None else [self._inflow]
-        stages: list[Any] = [self._product, self._equations, self._coefficients, *inflow]
-        return without_repeats(condition for stage in stages for condition in stage.conditions)
-
-    @cached_property
-    def _inflow(self) -> "Inflow | None":
-        from liesym.derivation.generating.inflow import inflow_of
-
-        return inflow_of(self._product, lambda: self.coefficients)
+        return self._derivation.conditions
 
     @cached_property
     def propagator(self) -> sp.Expr:
         """The product of exponentials, after any inflow factor. A matrix stands under its label."""
         factors = zip(self.coefficients, self.algebra._elements, strict=True)
         exponents = [g * (X.label if X.operator.is_Matrix else X.operator) for g, X in factors]
-        inflow = [] if self._inflow is None else [self._inflow.factor]
+        inflow = [] if self._derivation.inflow is None else [self._derivation.inflow.factor]
         return sp.Mul(*inflow, *(sp.exp(x, evaluate=False) for x in exponents if x != 0))
 
     def pgf(self, initial: Any = None) -> sp.Expr:
@@ -119,7 +100,7 @@ class Solution(Displayed):
         """
         from liesym.derivation.generating.function import generating_function
 
-        return generating_function(self._product, lambda: self.coefficients, initial)
+        return generating_function(self._derivation.product, lambda: self.coefficients, initial)
 
     def mean(self, initial: Any = None) -> sp.Matrix:
         """The mean counts at time t, as a column in the order of the species. See ``pgf``.
@@ -130,7 +111,7 @@ class Solution(Displayed):
         """
         from liesym.derivation.generating.moments import mean
 
-        return mean(self._product, lambda: self.coefficients, initial)
+        return mean(self._derivation.product, lambda: self.coefficients, initial)
 
     def covariance(self, initial: Any = None) -> sp.Matrix:
         """The covariance matrix of the counts at time t. See ``pgf``.
@@ -141,7 +122,7 @@ class Solution(Displayed):
         """
         from liesym.derivation.generating.moments import covariance
 
-        return covariance(self._product, lambda: self.coefficients, initial)
+        return covariance(self._derivation.product, lambda: self.coefficients, initial)
 
     def heisenberg(self, X: Any) -> sp.Expr:
         """U^-1 X U, for any polynomial X in the model's operators.
@@ -153,16 +134,16 @@ class Solution(Displayed):
         >>> ls.solve(omega * Dagger(a) * a, t, schrodinger=True).heisenberg(a)
         exp(-I*omega*t)*a
         """
-        return heisenberg(self._product, as_expression(X, "X"), self.coefficients)
+        return heisenberg(self._derivation.product, as_expression(X, "X"), self.coefficients)
 
     def to_python(self, path: PathLike | None = None) -> str:
         """The text of a solver module that needs only NumPy and SciPy; also written to ``path``."""
-        from liesym.codegen.module import solution_text
+        from liesym.codegen.emitting.module import solution_text
 
         # The model's defaults are part of the text, and a user may have changed them since.
         defaults = repr((self.model.parameters, self.model.initial))
         if defaults not in self._python:
-            self._python[defaults] = solution_text(self)
+            self._python[defaults] = solution_text(self._derivation)
         if path is not None:
             write_text(path, self._python[defaults])
         return self._python[defaults]
@@ -193,7 +174,7 @@ class Solution(Displayed):
         """
         from liesym.report.latex import solution_latex
 
-        return solution_latex(self, path, fragment, title, width)
+        return solution_latex(self._derivation, path, fragment, title, width)
 
     def verify(self) -> "Verification":
         """Check the result numerically; raise ``VerificationError`` on a mismatch.
@@ -204,7 +185,11 @@ class Solution(Displayed):
         from liesym.derivation.verification.verify import verify
 
         return verify(
-            self._product, self.equations, self.coefficients, self._inflow, self.conditions
+            self._derivation.product,
+            self.equations,
+            self.coefficients,
+            self._derivation.inflow,
+            self.conditions,
         )
 
 

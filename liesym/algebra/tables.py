@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liesym.algebra.naming import Element
-from liesym.display import Displayed
+from liesym.display import Displayed, table_as_latex
 from liesym.output import PathLike
 
 
@@ -39,9 +39,7 @@ class Table(Displayed):
         It is also written to ``path``, if one is given. The caption is text, apart from
         mathematics between $ signs.
         """
-        from liesym.report.latex import table_latex
-
-        return table_latex(self, path, caption, label, width)
+        return table_as_latex(self, path, caption, label, width)
 
     def __getitem__(self, place: tuple[int | sp.Expr, int | sp.Expr]) -> sp.Expr:
         row, column = map(self._position, place)

@@ -18,8 +18,8 @@ def direct(model: Model, max_count: int | Mapping[str, int]) -> Any:
     >>> solver.pmf(0.5, {"S": 2, "I": 1})[2, 1].round(6)
     np.float64(0.367879)
     """
+    from liesym.codegen.emitting.module import direct_text
     from liesym.codegen.loading import load_solver
-    from liesym.codegen.module import direct_text
 
     if not isinstance(model, Model):
         raise ModelError(

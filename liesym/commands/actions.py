@@ -26,7 +26,9 @@ def derive(options: Namespace) -> None:
     solution = _solution(options)
     detail = EVERYTHING if options.all else _READABLE
     columns = WIDTH if options.output else shutil.get_terminal_size((WIDTH, 0)).columns
-    text = as_text(derivation_report(solution, detail), min(max(columns, _NARROWEST), _WIDEST))
+    text = as_text(
+        derivation_report(solution._derivation, detail), min(max(columns, _NARROWEST), _WIDEST)
+    )
     if options.verify:
         text += f"\n\n{solution.verify()}"
     deliver(text + "\n", options.output, for_reading=True)

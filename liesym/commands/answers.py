@@ -13,7 +13,7 @@ from liesym.commands.console import complain, deliver
 from liesym.commands.observables import linear_rows
 from liesym.commands.problem import parameters_in, solved
 from liesym.errors import LiesymError
-from liesym.kernels.arrays import Array
+from liesym.kernels.core.arrays import Array
 from liesym.models.network import NetworkModel
 from liesym.output import write_bytes
 from liesym.report import statistics

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from liesym.kernels.arrays import Array
+from liesym.kernels.core.arrays import Array
 from liesym.models.model import Model
 from liesym.report.statistics import Distribution, Moments
 from liesym.report.terminal import columns

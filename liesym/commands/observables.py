@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
-from liesym.kernels.arrays import Array
+from liesym.kernels.core.arrays import Array
 from liesym.models.arithmetic import substitute
 from liesym.models.network import TIME, Network
 

@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from liesym.display import name_as_latex, operator_as_mathematics
 from liesym.errors import ModelError
 from liesym.operators.expressions import as_expression, exact
 
@@ -39,14 +40,10 @@ class NamedOperator(sp.Symbol):
         return type(self)(self.name, *self.content._subs(old, new))
 
     def _latex(self, printer: Any) -> str:
-        from liesym.report.names import operator_latex
-
-        return operator_latex(self.name)
+        return name_as_latex(self.name)
 
     def _repr_latex_(self) -> str:
-        from liesym.report.overview import operator_mathematics
-
-        return operator_mathematics(self)
+        return operator_as_mathematics(self)
 
 
 class Jump(NamedOperator):

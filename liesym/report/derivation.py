@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 from liesym.derivation.conditions import without_repeats
 from liesym.derivation.integration.conditions import generic_conditions
 from liesym.derivation.integration.terms import exceeds
+from liesym.derivation.stages import Derivation
 from liesym.errors import LiesymError
 from liesym.operators.expressions import all_names
 from liesym.report import sections
@@ -27,7 +28,6 @@ from liesym.report.record import (
 )
 from liesym.report.rewriting import with_time_first
 from liesym.report.tables import table_report
-from liesym.solution import Solution
 
 # Within these a display derives the equations and integrates them.
 _QUICK_DIMENSION = 6
@@ -35,8 +35,8 @@ _QUICK_TERMS = 24
 _ADJOINT_DIMENSION = 8
 
 
-def derivation_report(solution: Solution, detail: Detail) -> Report:
-    model, algebra = solution.model, solution.algebra
+def derivation_report(derivation: Derivation, detail: Detail) -> Report:
+    model, algebra = derivation.model, derivation.algebra
     definitions = sections.definitions_for(model, algebra)
     given = [Heading("Generator"), *sections.generator_section(model, definitions, detail)]
     derived = [
@@ -44,27 +44,32 @@ def derivation_report(solution: Solution, detail: Detail) -> Report:
         *sections.basis_section(algebra, definitions, detail),
         Heading("Brackets"),
         *sections.brackets_section(algebra, detail),
-        *_adjoint_section(solution, detail),
+        *_adjoint_section(derivation, detail),
         Heading("Product form"),
-        *_product_section(solution, detail),
-        *_stages(solution, detail),
+        *_product_section(derivation, detail),
+        *_stages(derivation, detail),
     ]
-    derived = with_named_constants(derived, _variables(solution), _taken(solution))
+    derived = with_named_constants(derived, _variables(derivation), _taken(derivation))
     return with_time_first(given + derived, model.time)
 
 
-def _variables(solution: Solution) -> set[sp.Symbol]:
-    model = solution.model
-    return {model.time, *solution._product.variables, *map(sp.Symbol, model.species)}
+def _variables(derivation: Derivation) -> set[sp.Symbol]:
+    model = derivation.model
+    return {model.time, *derivation.product.variables, *map(sp.Symbol, model.species)}
 
 
-def _taken(solution: Solution) -> set[str]:
-    others = [solution.model.generator, *(X.label for X in solution.algebra._elements)]
-    return {"H", "U", *solution.model.species, *all_names([*others, *solution._product.unknowns])}
+def _taken(derivation: Derivation) -> set[str]:
+    others = [derivation.model.generator, *(X.label for X in derivation.algebra._elements)]
+    return {
+        "H",
+        "U",
+        *derivation.model.species,
+        *all_names([*others, *derivation.product.unknowns]),
+    }
 
 
-def _adjoint_section(solution: Solution, detail: Detail) -> Report:
-    algebra = solution.algebra
+def _adjoint_section(derivation: Derivation, detail: Detail) -> Report:
+    algebra = derivation.algebra
     if not detail.computes or algebra.dimension > _ADJOINT_DIMENSION:
         return []
     if not any(algebra._structure.ad):
@@ -77,19 +82,19 @@ def _adjoint_section(solution: Solution, detail: Detail) -> Report:
     return [words, *table_report(table, detail, "algebra.adjoint_table()")]
 
 
-def _product_section(solution: Solution, detail: Detail) -> Report:
-    pairs = zip(solution._product.unknowns, solution.algebra._elements, strict=True)
+def _product_section(derivation: Derivation, detail: Detail) -> Report:
+    pairs = zip(derivation.product.unknowns, derivation.algebra._elements, strict=True)
     factors = [Exponential(g, element.label) for g, element in pairs]
     shown = [Omitted() if factor is None else factor for factor in detail.sample(factors)]
-    shown = inflow_factors(solution) + shown
-    U = sections.operator_function("U", solution.model)
+    shown = inflow_factors(derivation) + shown
+    U = sections.operator_function("U", derivation.model)
     product = detail.formulas([Formula(U, sp.Mul(*shown))], "solution.propagator")
-    return product + inflow_remark(solution)
+    return product + inflow_remark(derivation)
 
 
-def _stages(solution: Solution, detail: Detail) -> Report:
+def _stages(derivation: Derivation, detail: Detail) -> Report:
     """The equations and the coefficients, as far as they are known or may be computed."""
-    last = "coefficients" if solution._product.inflow is None else "propagator"
+    last = "coefficients" if derivation.product.inflow is None else "propagator"
     report: Report = []
     for title, stage, section in (
         ("Equations", "equations", _equations_section),
@@ -97,10 +102,10 @@ def _stages(solution: Solution, detail: Detail) -> Report:
     ):
         report.append(Heading(title))
         call = detail.call(f"solution.{stage}")
-        if not (detail.computes or _is_derived(solution, stage) or _is_quick(solution)):
+        if not (detail.computes or _is_derived(derivation, stage) or _is_quick(derivation)):
             return [*report, prose("Not derived yet, since it may take a while: use ", call, ".")]
         try:
-            report += section(solution, detail)
+            report += section(derivation, detail)
         except LiesymError:
             if detail.computes:
                 raise
@@ -109,27 +114,27 @@ def _stages(solution: Solution, detail: Detail) -> Report:
     return report
 
 
-def _is_derived(solution: Solution, stage: str) -> bool:
-    records = ["_coefficients", "_inflow"] if stage == "propagator" else [f"_{stage}"]
-    return vars(solution).keys() >= set(records)
+def _is_derived(derivation: Derivation, stage: str) -> bool:
+    records = {"equations": ["wei_norman"], "coefficients": ["integrated"]}
+    return derivation.has_derived(*records.get(stage, ["integrated", "inflow"]))
 
 
-def _is_quick(solution: Solution) -> bool:
-    product = solution._product
+def _is_quick(derivation: Derivation) -> bool:
+    product = derivation.product
     rates = sp.Tuple(*product.rates, product.inflow or 0)
-    if solution.algebra.dimension > _QUICK_DIMENSION or exceeds(rates, 500):
+    if derivation.algebra.dimension > _QUICK_DIMENSION or exceeds(rates, 500):
         return False
-    variables = [solution.model.time, *product.variables]
+    variables = [derivation.model.time, *product.variables]
     return sum(expanded_terms(rate, variables) for rate in rates) <= _QUICK_TERMS
 
 
-def _equations_section(solution: Solution, detail: Detail) -> Report:
-    lines = [Formula(equation.lhs, equation.rhs) for equation in solution.equations]
+def _equations_section(derivation: Derivation, detail: Detail) -> Report:
+    lines = [Formula(equation.lhs, equation.rhs) for equation in derivation.equations]
     shown = [detail.shortened(line) for line in detail.sample(lines)]
-    unknowns = set(solution._product.unknowns)
+    unknowns = set(derivation.product.unknowns)
     grouped = Formulas(tuple(Formula(line.left, _by_rate(line.right, unknowns)) for line in shown))
     note = [] if shown == lines else [detail.note("solution.equations")]
-    start = sp.Eq(solution.model.time, 0, evaluate=False)
+    start = sp.Eq(derivation.model.time, 0, evaluate=False)
     words = prose("Every coefficient is zero at ", start, ", and")
     return [words, grouped, *note] if lines else [prose("There are none.")]
 
@@ -148,8 +153,8 @@ def _by_rate(total: sp.Expr, unknowns: set[sp.Expr]) -> sp.Expr:
     return sp.Add(*(sp.Mul(number, rate, rest) for rate, (number, rest) in primitives.items()))
 
 
-def _coefficients_section(solution: Solution, detail: Detail) -> Report:
-    pairs = list(zip(solution._product.unknowns, solution.coefficients, strict=True))
+def _coefficients_section(derivation: Derivation, detail: Detail) -> Report:
+    pairs = list(zip(derivation.product.unknowns, derivation.coefficients, strict=True))
     report: Report = []
     if numerical := [g for g, value in pairs if value == g]:
         shown = [Omitted() if g is None else g for g in detail.sample(numerical)]
@@ -157,36 +162,36 @@ def _coefficients_section(solution: Solution, detail: Detail) -> Report:
         report.append(prose("No closed form was found for ", *listed(shown), words))
     known = [Formula(g, value) for g, value in pairs if value != g]
     report += detail.formulas(known, "solution.coefficients")
-    for introduction, lines in inflow_formulas(solution):
+    for introduction, lines in inflow_formulas(derivation):
         report += [introduction, *detail.formulas(lines, "solution.propagator")]
         known += lines
-    assumed = _assumed(solution, known, _lines(report))
-    return _with_names(report, solution) + _conditions(assumed, solution.model.time, detail)
+    assumed = _assumed(derivation, known, _lines(report))
+    return _with_names(report, derivation) + _conditions(assumed, derivation.model.time, detail)
 
 
 def _lines(report: Report) -> list[Formula]:
     return [line for block in report if isinstance(block, Formulas) for line in block.lines]
 
 
-def _assumed(solution: Solution, lines: list[Formula], shown: list[Formula]) -> list[sp.Basic]:
+def _assumed(derivation: Derivation, lines: list[Formula], shown: list[Formula]) -> list[sp.Basic]:
     """The conditions, without those that only a formula which was left out needs."""
     hidden = [line for line in lines if line not in shown]
     if not hidden:
-        return solution.conditions
+        return derivation.conditions
 
     def divisors(formulas: list[Formula]) -> list[sp.Basic]:
         values = sp.Tuple(*(line.right for line in formulas))
-        return without_repeats(generic_conditions(values, sp.S.One, solution.model.time))
+        return without_repeats(generic_conditions(values, sp.S.One, derivation.model.time))
 
-    earlier = without_repeats([*solution._product.conditions, *solution._equations.conditions])
+    earlier = without_repeats([*derivation.product.conditions, *derivation.wei_norman.conditions])
     unseen = set(divisors(hidden)) - {*divisors(shown), *earlier}
-    return [condition for condition in solution.conditions if condition not in unseen]
+    return [condition for condition in derivation.conditions if condition not in unseen]
 
 
-def _with_names(report: Report, solution: Solution) -> Report:
+def _with_names(report: Report, derivation: Derivation) -> Report:
     """The report with names for what its formulas repeat, and then their definitions."""
     lines = _lines(report)
-    values, names = abbreviated([x.right for x in lines], solution.model.time, _taken(solution))
+    values, names = abbreviated([x.right for x in lines], derivation.model.time, _taken(derivation))
     named = (Formula(line.left, value) for line, value in zip(lines, values, strict=True))
     report = [
         Formulas(tuple(next(named) for _ in block.lines)) if isinstance(block, Formulas) else block

@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import sympy as sp
 
 from liesym.derivation.integration.terms import exceeds
+from liesym.derivation.stages import Derivation
 from liesym.report.record import Code, Formula, Formulas, Listing, Omitted, Prose, Report, prose
-
-if TYPE_CHECKING:
-    from liesym.solution import Solution
 
 _Item = TypeVar("_Item")
 _ITEMS_AT_THE_END = 2
@@ -69,10 +67,10 @@ _MAX_DOCUMENT_BRACKETS = 1200
 _MAX_DOCUMENT_NODES = 40_000
 
 
-def document_detail(solution: "Solution") -> Detail:
+def document_detail(derivation: Derivation) -> Detail:
     """Everything, unless that would fill some hundred pages."""
-    brackets = sum(map(len, solution.algebra._structure.ad)) // 2
-    formulas = sp.Tuple(*solution.equations, *solution.coefficients)
+    brackets = sum(map(len, derivation.algebra._structure.ad)) // 2
+    formulas = sp.Tuple(*derivation.equations, *derivation.coefficients)
     is_long = brackets > _MAX_DOCUMENT_BRACKETS or exceeds(formulas, _MAX_DOCUMENT_NODES)
     return _LONG_DOCUMENT if is_long else EVERYTHING
 

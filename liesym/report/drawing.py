@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from liesym.errors import LiesymError
-from liesym.kernels.arrays import Array
+from liesym.kernels.core.arrays import Array
 from liesym.report.statistics import Distribution, Moments
 
 try:

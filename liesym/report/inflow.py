@@ -3,19 +3,19 @@
 import sympy as sp
 
 from liesym.derivation.generating.inflow import unknown_exponent
+from liesym.derivation.stages import Derivation
 from liesym.report.record import Exponential, Formula, Prose, Report, listed, prose
-from liesym.solution import Solution
 
 
-def inflow_factors(solution: Solution) -> list[sp.Expr]:
+def inflow_factors(derivation: Derivation) -> list[sp.Expr]:
     """exp(phi), if the product has that factor. Nothing is derived for it."""
-    product = solution._product
+    product = derivation.product
     return [] if product.inflow is None else [Exponential(unknown_exponent(product), sp.S.One)]
 
 
-def inflow_remark(solution: Solution) -> Report:
+def inflow_remark(derivation: Derivation) -> Report:
     """What the first factor is, which the basis does not show."""
-    product = solution._product
+    product = derivation.product
     if product.inflow is None:
         return []
     variables = listed(product.variables)
@@ -23,9 +23,9 @@ def inflow_remark(solution: Solution) -> Report:
     return [prose("The first factor multiplies the generating function in ", *variables, words)]
 
 
-def inflow_formulas(solution: Solution) -> list[tuple[Prose, list[Formula]]]:
+def inflow_formulas(derivation: Derivation) -> list[tuple[Prose, list[Formula]]]:
     """phi and its expansion, each after the words that introduce it."""
-    inflow = solution._inflow
+    inflow = derivation.inflow
     if inflow is None:
         return []
     words = "The exponent of the inflow factor "

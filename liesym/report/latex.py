@@ -5,6 +5,7 @@ from numbers import Real
 
 from liesym._version import __version__
 from liesym.algebra.tables import Table
+from liesym.derivation.stages import Derivation
 from liesym.errors import LiesymError
 from liesym.output import PathLike, render, write_text
 from liesym.report.breaking import LATEX, aligned
@@ -14,7 +15,6 @@ from liesym.report.grids import Cells, column_blocks
 from liesym.report.names import text_latex
 from liesym.report.record import Block, Code, Formulas, Grid, Heading, Prose
 from liesym.report.tables import as_grid, assumptions
-from liesym.solution import Solution
 
 # In em: the text of a standard article at any type size, and that of the document's own page.
 ARTICLE_WIDTH = 32.5
@@ -49,7 +49,7 @@ def table_latex(
 
 
 def solution_latex(
-    solution: Solution,
+    derivation: Derivation,
     path: PathLike | None,
     fragment: bool,
     title: str | None,
@@ -58,7 +58,7 @@ def solution_latex(
     """A whole document, or only its body."""
     width = _checked_width(width, ARTICLE_WIDTH if fragment else DOCUMENT_WIDTH)
     blocks = [
-        _block(block, width) for block in derivation_report(solution, document_detail(solution))
+        _block(block, width) for block in derivation_report(derivation, document_detail(derivation))
     ]
     title = title and text_latex(str(title), mathematics=True)
     body = render("latex", "fragment.tex", blocks=blocks, title=title, version=__version__)

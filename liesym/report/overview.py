@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from liesym.algebra.lie_algebra import LieAlgebra
 from liesym.algebra.tables import Table
+from liesym.derivation.stages import Derivation
 from liesym.models.model import Model
 from liesym.operators.atoms import survey
 from liesym.operators.named import Burst, Jump, NamedOperator
@@ -15,14 +16,13 @@ from liesym.report.notebook import as_mathematics
 from liesym.report.record import Report
 from liesym.report.rewriting import with_time_first
 from liesym.report.tables import table_report
-from liesym.solution import Solution
 
 # Whoever asks for a table wants its entries, so only a very long one is cut.
 _TABLE = replace(OVERVIEW, items=90)
 
 
 def overview(subject: object) -> Report:
-    if isinstance(subject, Solution):
+    if isinstance(subject, Derivation):
         return derivation_report(subject, OVERVIEW)
     if isinstance(subject, Table):
         return table_report(subject, _TABLE, "table.to_latex()")

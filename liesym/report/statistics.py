@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from liesym.errors import LiesymError
-from liesym.kernels.arrays import Array
+from liesym.kernels.core.arrays import Array
 
 # The default grid reaches this many standard deviations, and then a few counts more.
 _DEVIATIONS, _MARGIN = 6, 3

@@ -88,13 +88,13 @@ def test_counts_that_never_fall_can_be_truncated(text, truncate):
 @pytest.mark.parametrize("part", ["exponent", "equation", "expansion"])
 def test_verify_rejects_a_wrong_inflow_factor(part):
     solution = ls.solve(ls.example("pure-birth"))
-    inflow, error = solution._inflow, sp.Rational(1001, 1000)
+    inflow, error = solution._derivation.inflow, sp.Rational(1001, 1000)
     wrong = {
         "exponent": inflow.exponent * error,
         "equation": sp.Eq(inflow.equation.lhs, inflow.equation.rhs * error),
         "expansion": replace(inflow.expansion, coefficient=inflow.expansion.coefficient * error),
     }
-    solution._inflow = replace(inflow, **{part: wrong[part]})
+    solution._derivation.inflow = replace(inflow, **{part: wrong[part]})
     with pytest.raises(ls.VerificationError):
         solution.verify()
 

@@ -56,7 +56,7 @@ def test_geometric_bursts():
 
 def test_pure_birth_shows_its_coefficients_for_a_symbolic_index():
     solution = ls.solve(ls.example("pure-birth"))
-    series = solution._inflow.expansion
+    series = solution._derivation.inflow.expansion
     lived = Integral(sp.Function("b")(v), (v, u, t))
     integrand = sp.Function("a")(u) * (1 - exp(-lived)) ** (series.index - 1)
     assert series.coefficient == Integral(integrand, (u, 0, t))
@@ -64,7 +64,7 @@ def test_pure_birth_shows_its_coefficients_for_a_symbolic_index():
 
 
 def test_figure_1_closes():
-    series = solved("-> N; 1\nN -> 2 N; N/(1 + t)")._inflow.expansion
+    series = solved("-> N; 1\nN -> 2 N; N/(1 + t)")._derivation.inflow.expansion
     for i in (1, 2, 60):
         assert series.coefficient.subs({series.index: i, t: 3}) == sp.Rational(
             3**i, i * 4 ** (i - 1)
@@ -83,7 +83,7 @@ def test_figure_1_closes():
 )
 def test_the_expansion_sums_to_the_exponent(text):
     solution = solved(text)
-    inflow, values = solution._inflow, {t: 0.8, a: 0.7, b: 0.4, c: 1.3, z: 0.4}
+    inflow, values = solution._derivation.inflow, {t: 0.8, a: 0.7, b: 0.4, c: 1.3, z: 0.4}
     i = np.arange(1, 40)
     terms = [number(inflow.expansion.coefficient, values | {inflow.expansion.index: k}) for k in i]
     total = terms @ (0.4**i - 0.4 ** (i - 1))
@@ -107,7 +107,7 @@ def test_an_inflow_with_no_formula_is_shown_by_its_equation():
     solution = solved("-> geometric(b) X; a\nX -> 3 X; X\nX -> ; 2*X")
     phi = sp.Function("phi")(z, t)
     assert solution.propagator.args[0].exp.func == phi.func
-    drift = solution._inflow.equation.rhs.coeff(phi.diff(z))
+    drift = solution._derivation.inflow.equation.rhs.coeff(phi.diff(z))
     assert sp.expand(drift) == z**3 - 3 * z + 2
     assert "no closed form" in str(solution)
 

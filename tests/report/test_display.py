@@ -54,7 +54,7 @@ def test_everything_displays_and_fits_a_terminal(name):
         assert shown.keys() == {"text/plain", "text/markdown", "text/latex"}
         assert max(map(len, shown["text/plain"].splitlines())) <= WIDTH
         assert "<b>" not in shown["text/markdown"] + shown["text/latex"]
-    whole = as_text(derivation_report(solution, EVERYTHING), 60)
+    whole = as_text(derivation_report(solution._derivation, EVERYTHING), 60)
     assert max(map(len, whole.splitlines())) <= 60
 
 
@@ -92,7 +92,9 @@ def test_a_big_algebra_is_summarised():
 )
 def test_a_display_leaves_long_stages_alone(make, monkeypatch):
     solution = make()
-    monkeypatch.setattr("liesym.solution.derive_equations", lambda _: pytest.fail("derived"))
+    monkeypatch.setattr(
+        "liesym.derivation.stages.derive_equations", lambda _: pytest.fail("derived")
+    )
     assert "solution.equations" in repr(solution)
 
 
@@ -100,7 +102,7 @@ def test_a_stage_that_is_refused_leaves_the_rest_on_show(monkeypatch):
     def refuse(_):
         raise ls.UnsupportedError("too large")
 
-    monkeypatch.setattr("liesym.solution.derive_equations", refuse)
+    monkeypatch.setattr("liesym.derivation.stages.derive_equations", refuse)
     assert "solution.equations says why" in repr(epidemic())
 
 
@@ -138,7 +140,7 @@ def test_breaking_never_changes_a_value(parts):
 def test_grouping_by_rate_keeps_each_equation(name):
     solution = solved(name)
     for equation in solution.equations:
-        grouped = _by_rate(equation.rhs, set(solution._product.unknowns))
+        grouped = _by_rate(equation.rhs, set(solution._derivation.product.unknowns))
         assert sp.expand(grouped - equation.rhs) == 0
 
 

@@ -38,7 +38,7 @@ def solved(name):
 
 
 def text_of(name, detail=EVERYTHING):
-    return as_text(derivation_report(solved(name), detail))
+    return as_text(derivation_report(solved(name)._derivation, detail))
 
 
 def value(formula):
@@ -52,13 +52,15 @@ def value(formula):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_names_stand_for_what_they_replace(name):
     solution = solved(name)
-    blocks = [b for b in derivation_report(solution, EVERYTHING) if isinstance(b, Formulas)]
+    blocks = [
+        b for b in derivation_report(solution._derivation, EVERYTHING) if isinstance(b, Formulas)
+    ]
     shown = {x.left: x.right for block in reversed(blocks) for x in block.lines}
     names = {left: right for left, right in shown.items() if re.match(r"[WcA]_\d", str(left))}
     assert names
     derived = [Formula(*equation.args) for equation in solution.equations]
-    derived += map(Formula, solution._product.unknowns, solution.coefficients)
-    if inflow := solution._inflow:
+    derived += map(Formula, solution._derivation.product.unknowns, solution.coefficients)
+    if inflow := solution._derivation.inflow:
         derived.append(Formula(inflow.unknown, inflow.exponent))
     for line in derived:
         formula = shown[line.left]
@@ -76,7 +78,7 @@ def test_a_switched_rate_reads_as_it_was_typed():
 
 def test_an_expansion_that_does_not_close_gives_way_to_its_integral():
     solution = solved("queue")
-    assert isinstance(solution._inflow.exponent, sp.Integral)
+    assert isinstance(solution._derivation.inflow.exponent, sp.Integral)
     assert solution.conditions == [sp.Ne(sp.Symbol("d") - sp.Symbol("s"), 0)]
     solution.verify()
 
@@ -90,8 +92,8 @@ def test_a_root_is_written_once_and_no_condition_twice():
 
 def test_a_formula_that_is_left_out_takes_its_conditions_along():
     solution = ls.solve(ls.reactions("-> X; exp(a*t)*(2 + sin(w*t))\nX -> ; d*X"))
-    assert "!= 0" in as_text(derivation_report(solution, EVERYTHING))
-    assert "!= 0" not in as_text(derivation_report(solution, Detail(nodes=30)))
+    assert "!= 0" in as_text(derivation_report(solution._derivation, EVERYTHING))
+    assert "!= 0" not in as_text(derivation_report(solution._derivation, Detail(nodes=30)))
 
 
 def test_a_square_plus_a_positive_number_is_no_condition():

@@ -20,8 +20,8 @@ from sympy.physics.quantum.pauli import SigmaX, SigmaY, SigmaZ
 from sympy.physics.quantum.spin import Jx, Jz
 
 import liesym as ls
-from liesym.codegen.calculus import slope
-from liesym.codegen.writer import Writer
+from liesym.codegen.analysis.calculus import slope
+from liesym.codegen.emitting.writer import Writer
 from liesym.models.loading import example_names
 
 ROOT = Path(__file__).parents[2]

@@ -1,0 +1,1 @@
+"""Printing a plan as the text of a Python module."""

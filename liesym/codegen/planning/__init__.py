@@ -1,0 +1,1 @@
+"""Choosing the kernels and the formulas that make up a solver."""

@@ -1,0 +1,149 @@
+"""How a solver finds the coefficients g_i."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from liesym.codegen.analysis.periods import is_periodic
+from liesym.codegen.analysis.signs import UnprovedError
+from liesym.codegen.analysis.stability import guarded, stabilised
+from liesym.codegen.emitting.layout import Call, Code
+from liesym.codegen.emitting.writer import SPAN, Writer
+from liesym.codegen.planning.closed_forms import is_trackable, since_start, where_valid
+from liesym.codegen.planning.plan import Plan
+from liesym.derivation.coefficients import integrate_equations
+from liesym.derivation.equations import derive_equations
+from liesym.derivation.integration.terms import size
+from liesym.derivation.product import Product
+from liesym.errors import LiesymError
+from liesym.operators.scalars import to_sympy
+
+_MAX_CLOSED_FACTORS = 6
+_MAX_CLOSED_OPERATIONS = 300
+_MAX_OPERATIONS = 60_000
+_MAX_DETOUR_DIMENSION = 64
+
+
+def coefficient_plan(product: Product, plan: Plan, writer: Writer) -> Call:
+    """Too large a system costs the solver this one method, with the reason as its refusal."""
+    orders, scales = _tails(product, plan)
+    reason = ""
+    for route in dict.fromkeys([_route(product, plan, writer), None]):
+        try:
+            rest = _wei_norman(product, len(orders), route, plan, writer)
+        except LiesymError as refusal:
+            reason = str(refusal)
+        else:
+            return Call("Tails", Code("_parts[0]"), orders, scales, rest) if orders else rest
+    return Call("NoCoefficients", f"This solver has no coefficients. {reason}")
+
+
+def _route(product: Product, plan: Plan, writer: Writer) -> str | None:
+    """The kernel that does better than to integrate the equations straight through."""
+    if not product.algebra.is_solvable:
+        return "Detour" if product.algebra.dimension <= _MAX_DETOUR_DIMENSION else None
+    repeats = plan.kind != "direct" and is_periodic(plan.rates.formulas, writer.time)
+    return "over_periods" if repeats else None
+
+
+def _wei_norman(
+    product: Product, first: int, route: str | None, plan: Plan, writer: Writer
+) -> Call:
+    """The factors from ``first`` on, whose equations do not hold those before them."""
+    # Both routes follow generators that have a part along every factor.
+    h = [sp.Dummy(f"h{i:04}") if route or a != 0 else a for i, a in enumerate(product.rates)]
+    sides = [x.rhs for x in derive_equations(replace(product, rates=tuple(h))).equations[first:]]
+    if sum(map(size, sides)) > _MAX_OPERATIONS:
+        raise LiesymError("Their equations are too long to print; see solution.equations.")
+    g = [sp.Dummy(f"g{i:04}") for i in range(len(sides))]
+    sides = [side.xreplace(dict(zip(product.unknowns[first:], g, strict=True))) for side in sides]
+    own = {x: f"g[{i}]" for i, x in enumerate(g)} | {
+        x: f"h[{i}]" for i, x in enumerate(h[first:]) if x != 0
+    }
+    rates = list(product.rates[first:])
+    safe = rates if plan.is_complex else [guarded(rate) for rate in rates]
+    formulas = sp.Tuple(*sides, *rates)
+    has_roots = any(
+        not x.exp.is_Integer and not x.has(writer.time, *g) for x in formulas.atoms(sp.Pow)
+    )
+    is_complex = plan.is_complex or formulas.has(sp.I) or has_roots
+    coordinates = writer.function(
+        "_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", safe
+    )
+    summary = "The Wei-Norman equations: the derivatives of the g_i."
+    given = dict(zip(h[first:], rates, strict=True))
+    return Call(
+        "WeiNorman",
+        len(sides),
+        coordinates,
+        writer.function("_equations", "h, g, values", summary, sides, own),
+        dtype=Code("complex") if is_complex else None,
+        closed=None
+        if is_complex or not product.algebra.is_solvable
+        else _closed(sides, g, given, plan, writer),
+        route=Call(route, _brackets(product, writer))
+        if route == "Detour"
+        else route and Code(route),
+    )
+
+
+def _brackets(product: Product, writer: Writer) -> Code:
+    constants = [
+        (i, j, k, to_sympy(value))
+        for i, row in enumerate(product.algebra._structure.ad)
+        for j in sorted(row)
+        for k, value in sorted(row[j].items())
+        if i < j
+    ]
+    return writer.function("_brackets", "values", "The structure constants.", constants)
+
+
+def _closed(
+    sides: list[sp.Expr], g: list[sp.Symbol], rates: dict, plan: Plan, writer: Writer
+) -> Call | None:
+    shifted = {h: since_start(rate, writer.time) for h, rate in rates.items()}
+    if not 0 < len(g) <= _MAX_CLOSED_FACTORS or not all(map(is_trackable, shifted.values())):
+        return None
+    unknowns = {x: sp.Function(f"<{x.name}>")(SPAN) for x in g}
+    equations = [
+        sp.Eq(unknowns[x].diff(SPAN), side.xreplace(shifted | unknowns), evaluate=False)
+        for x, side in zip(g, sides, strict=True)
+    ]
+    found = integrate_equations(equations, SPAN)
+    if (
+        not all(map(is_trackable, found.values))
+        or sp.count_ops(found.values) > _MAX_CLOSED_OPERATIONS
+    ):
+        return None
+    with suppress(UnprovedError):
+        checked = plan.rates.formulas[: plan.independent_rates]
+        holds = where_valid(checked, found.conditions, writer, not plan.is_markov)
+        formulas = [stabilised(value, writer.time) for value in found.values]
+        arguments, summary = "t0, t, span, values", "The g_i in closed form."
+        return Call(
+            "ClosedCoefficients", writer.function("_closed_g", arguments, summary, formulas), holds
+        )
+    return None
+
+
+def _tails(product: Product, plan: Plan) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """The i and c of leading factors c z^(i-1) (z - 1), if together they make up all of phi."""
+    parts = plan.attributes.get("_parts", ())
+    if not product.truncate or [part.function for part in parts] != ["ClusteredSpecies"]:
+        return (), ()
+    inflows = parts[0].keywords["inflows"]
+    if any(inflow.arguments[1] != (1,) or inflow.keywords for inflow in inflows):
+        return (), ()
+    (top,), orders, scales = product.truncate.values(), [], []
+    for terms in product.factors[: top + 1]:
+        powers = {p: value for ((p,), (q,)), value in terms.items() if q == 0 and p <= top}
+        low = min(powers, default=0)
+        scale = -powers.get(low, sp.nan)
+        expected = {p: value for p, value in ((low, -scale), (low + 1, scale)) if p <= top}
+        if powers != expected or not scale.is_Rational or any(q != (0,) for _, q in terms):
+            return (), ()
+        orders.append(low + 1)
+        scales.append(int(scale) if scale.is_Integer else float(scale))
+    fields = all(q == (1,) for terms in product.factors[top + 1 :] for _, q in terms)
+    return (tuple(orders), tuple(scales)) if fields and len(set(orders)) == top + 1 else ((), ())

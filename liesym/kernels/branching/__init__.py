@@ -1,0 +1,1 @@
+"""The law of any population with linear rates, from its backward equations."""

@@ -1,0 +1,1 @@
+"""Arrays, batches of intervals, logarithms with derivatives, and checks on arguments."""

@@ -1,0 +1,77 @@
+"""A flat batch of time intervals, each with its own parameter values."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from liesym.kernels.core.arrays import Array
+
+Values = dict[str, Any]
+Formulas = Callable[..., Any]
+
+
+class RateModel(NamedTuple):
+    """The scalar functions of time in a model, and what is known of them."""
+
+    # One phrase for each rate, by which a refusal names it.
+    names: tuple[str, ...]
+    # rates(t, values) is a list, and gradients(t, values) holds such a list for each parameter.
+    rates: Formulas
+    gradients: Any = None
+    dtype: type = float
+    # The rates of a Markov model must not be negative, and its time runs only forwards.
+    is_markov: bool = False
+    # The parts that only some models need.
+    functions: Any = None
+    cutters: tuple[Any, ...] = ()
+    cycle: Any = None
+    moving_switches: Any = None
+
+
+class Job(NamedTuple):
+    """Intervals [origin + t0, origin + t]; array-valued parameters have one entry a row."""
+
+    model: RateModel
+    values: Values
+    t0: Array
+    t: Array
+    breakpoints: Array
+    origin: Array
+    # The parameters whose derivatives the jets carry.
+    wrt: tuple[str, ...] = ()
+    # The size given to a rate that is zero but has a derivative, whose logarithm needs one.
+    rate_floor: float = 0.0
+    # Error estimates are Chebyshev tails, which overstate the error of a smooth integrand.
+    tolerance: float = 1e-12
+
+    @property
+    def has_callables(self) -> bool:
+        return bool(self.model.functions) and any(map(callable, self.values.values()))
+
+    @property
+    def has_arrays(self) -> bool:
+        return any(isinstance(value, np.ndarray) for value in self.values.values())
+
+    def values_at(self, rows: Any) -> Values:
+        return {
+            name: value[rows] if isinstance(value, np.ndarray) else value
+            for name, value in self.values.items()
+        }
+
+    def select(self, rows: Any, t0: Array | None = None, t: Array | None = None) -> "Job":
+        """Some of the rows, perhaps over other intervals."""
+        return self._replace(
+            values=self.values_at(rows),
+            t0=self.t0[rows] if t0 is None else t0,
+            t=self.t[rows] if t is None else t,
+            origin=self.origin[rows],
+        )
+
+
+def stack_formulas(formulas: Any, shape: tuple[int, ...], dtype: type = float) -> Array:
+    """One array from a list of numbers and arrays."""
+    stacked: Array = np.empty((len(formulas), *shape), dtype)
+    for index, formula in enumerate(formulas):
+        stacked[index] = formula
+    return stacked

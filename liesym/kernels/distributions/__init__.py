@@ -1,0 +1,1 @@
+"""The laws that have exact forms: binomial, Poisson, Kendall's and compound Poisson."""

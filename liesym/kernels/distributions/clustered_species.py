@@ -1,0 +1,159 @@
+"""One species with births and immigration, batches or bursts."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from liesym.kernels.core.arrays import Array, chunks, convolve_last
+from liesym.kernels.core.batch import Job
+from liesym.kernels.core.jets import LOG_ZERO, exp_jet, log_add, log_sum
+from liesym.kernels.distributions.clusters import ClusteredPart, Inflow, log_any_left
+from liesym.kernels.distributions.one_species import descendants_pmf
+from liesym.kernels.distributions.parts import Draw
+from liesym.kernels.inversion.cauchy_fft import log_coefficient_by_fft
+from liesym.kernels.inversion.panjer import compound_pmf, log_compound
+from liesym.kernels.inversion.saddle import Coefficient
+from liesym.kernels.linear_system.fundamental_matrix import transfer
+from liesym.kernels.linear_system.kendall import (
+    Lineage,
+    draw_descendants,
+    lineage_from,
+    log_descendants,
+)
+
+
+def one_line(lineage: Lineage, counts: Array) -> Array:
+    """The jets of one founder's chances of these counts; `counts` starts with 0."""
+    logs = (counts - 1.0) * lineage.grow[..., None]
+    logs += (lineage.survive + lineage.stop)[..., None]
+    logs[..., 0] = lineage.die
+    return logs
+
+
+def line_of(inflow: Inflow, rates: Array, solution: Array) -> Lineage:
+    """The lineage of one arrival. A geometric number of geometric lines is one such line."""
+    if inflow.burst is None:
+        return lineage_from(solution)
+    mean = rates[..., inflow.burst] + solution[..., 0, 0]
+    births = log_add(solution[..., 0, 1], mean)
+    members = log_add(np.zeros(births.shape), births)
+    die = log_add(np.zeros(births.shape), solution[..., 0, 1]) - members
+    return Lineage(mean - members, die, births - members, -members)
+
+
+class ClusteredSpecies(ClusteredPart):
+    """The founders' descendants, plus a compound Poisson number that stems from the inflow.
+
+    `shape` and `closed` are shortcuts for rates that let the inflow integral be done exactly.
+    """
+
+    def __init__(self, *part: Any, shape: Any = None, closed: Any = None, **named: Any) -> None:
+        super().__init__(*part, **named)
+        self.shape, self.closed = shape, closed
+        self.is_bounded = not self.has_bursts and (0, 1) not in self.system.edges
+
+    def density(self, steps: Array, rates: Array, solution: Array) -> Array:
+        terms = []
+        for inflow in self.inflows:
+            line, (batch,) = line_of(inflow, rates, solution), inflow.batch
+            if batch == 1:
+                logs = one_line(line, steps)
+                logs[..., 0] = line.survive
+            else:
+                node, count = np.divmod(np.arange(rates.shape[1] * len(steps)), len(steps))
+                logs = log_descendants(line.take(node), np.full(len(node), batch), steps[count])
+                logs = logs.reshape(len(logs), -1, len(steps))
+                stay, leave = line.survive[..., None], line.die[..., None]
+                logs[..., 0] = log_any_left(stay, leave, np.array([float(batch)]))
+            logs += rates[..., inflow.rate, None]
+            terms.append(logs)
+        return reduce(log_add, terms)
+
+    def probes(self, top: int) -> Array:
+        """Counts so close that every c_k between them peaks in a stretch that they resolve."""
+        batch, root = self.largest, np.sqrt(self.largest)
+        counts = batch * np.sin(np.linspace(0, np.pi / 2, int(4 * root))) ** 2
+        if not self.is_bounded:
+            counts = np.r_[counts, batch * np.exp(np.arange(0, np.log(top + 1), 1 / (1 + root)))]
+        last = self._most(top)
+        return np.union1d([0, 1, last], np.round(counts[counts < last])).astype(np.int64)
+
+    def _most(self, top: int) -> int:
+        """The most individuals, up to `top`, that one arrival can leave."""
+        return min(top, self.largest) if self.is_bounded else top
+
+    def _clusters(self, job: Job, top: int) -> Array:
+        return self.clusters(job, np.arange(self._most(top) + 1), self.probes(top))
+
+    def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
+        (size,), founders = shape, initial[:, 0]
+        if self.shape and (order := self.shape.evaluate(job)) is not None:
+            return descendants_pmf(self._lineage(job, row), founders, size, order[:, row])
+        clusters = self.closed.evaluate(job, size) if self.closed else None
+        if clusters is None:
+            clusters = np.exp(self._clusters(job, size - 1)[0])
+        newcomers = compound_pmf(clusters, clusters[:, 0], size)[row]
+        if not np.count_nonzero(founders):
+            return newcomers
+        descendants = descendants_pmf(self._lineage(job, row), founders, size, None)
+        return convolve_last(newcomers, descendants)
+
+    def _lineage(self, job: Job, row: Array) -> Lineage:
+        return lineage_from(transfer(self.system, job)[:, row])
+
+    def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
+        lineage = self._lineage(job, row)
+        if self.shape and (order := self.shape.evaluate(job)) is not None:
+            return log_descendants(lineage, initial[:, 0], state[:, 0], order[:, row])
+        if state.max() > 2_000_000:
+            raise ValueError("With batches or immigration, logpmf takes counts up to 2,000,000.")
+        clusters, result = self._clusters(job, int(state.max())), np.empty(lineage.die.shape)
+        octave = np.log2(state[:, 0] + 32).astype(int)
+        for queries in (np.flatnonzero(octave == level) for level in np.unique(octave)):
+            top = max(int(state[queries].max()), 1)
+            steps = np.arange(self._most(top) + 1)
+            for some in (queries[chunk] for chunk in chunks(len(queries), len(steps), 2**16)):
+                own = clusters[:, row[some], 1 : len(steps)]
+                result[:, some] = _log_sum_of(
+                    own, lineage.take(some), steps, initial[some], state[some]
+                )
+        return result - exp_jet(clusters[:, row, 0])
+
+    def sampler(self, job: Job) -> Draw:
+        lineage = lineage_from(transfer(self.system, job))
+        if self.shape and (order := self.shape.evaluate(job)) is not None:
+            return lambda rng, row, counts: draw_descendants(
+                rng, lineage.take(row), counts[:, 0], order[0, row]
+            )[:, None]
+        nodes = self.sampling_nodes(job, self.probes(2**50))
+        from_nodes = lineage_from(nodes.solution)
+
+        def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
+            result = draw_descendants(rng, lineage.take(row), counts[:, 0])
+            for some in chunks(len(row), len(nodes.row) / len(job.t), 2**22):
+                for path, node, new in self.arrivals(rng, nodes, row[some]):
+                    np.add.at(
+                        result[some], path, draw_descendants(rng, from_nodes.take(node), new[:, 0])
+                    )
+            return result[:, None]
+
+        return draw
+
+
+def _log_sum_of(
+    clusters: Array, lineage: Lineage, steps: Array, founders: Array, state: Array
+) -> Array:
+    """The jets of the coefficient of z^state in exp(sum of c_k z^k) psi(z)^founders."""
+    logs = np.zeros((*clusters.shape[:2], 2, len(steps)))
+    logs[0, :, 0] = LOG_ZERO
+    logs[:, :, 0, 1 : 1 + clusters.shape[2]], logs[:, :, 1] = clusters, one_line(lineage, steps)
+    result = log_coefficient_by_fft(Coefficient(steps[:, None], logs, founders, state))
+    # Batches leave gaps between likely counts, where only a positive sum keeps its digits.
+    for query in np.flatnonzero(np.isnan(result).any(axis=0)):
+        counts = np.arange(state[query, 0] + 1)
+        newcomers = log_compound(steps[:, None], logs[:, [query], 0], (len(counts),))[:, 0]
+        same = np.full(len(counts), query)
+        descendants = log_descendants(lineage.take(same), founders[same, 0], counts[::-1])
+        result[:, query] = log_sum(newcomers + descendants)
+    return result

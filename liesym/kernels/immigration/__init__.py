@@ -1,0 +1,1 @@
+"""Integrals over the times at which newcomers arrive."""

@@ -1,0 +1,120 @@
+"""The inflow integral phi: a quadrature over the times u at which individuals arrive."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from liesym.kernels.core.arrays import Array, chunks
+from liesym.kernels.core.batch import Job
+from liesym.kernels.core.jets import LOG_ZERO, log_add, log_jet, log_sum_runs, safe_log
+from liesym.kernels.linear_system.backward import solutions_to_end
+from liesym.kernels.linear_system.kendall import draw_poisson
+from liesym.kernels.linear_system.system import LinearSystem
+from liesym.kernels.quadrature.adaptive import Results, refine_panels
+from liesym.kernels.quadrature.panels import Panels, panel_rule
+from liesym.kernels.quadrature.rates import Sampled
+
+# From the jets of the rates at u and of the solution from u to t, to integrands [jet, node, k].
+Density = Callable[[Array, Array], Array]
+
+
+class Nodes(NamedTuple):
+    """Arrival times, sorted by the job's row."""
+
+    row: Array
+    log_weight: Array
+    rates: Array  # [jet, node, rate]
+    solution: Array  # [jet, node, to, from]
+
+    def take(self, which: Array | slice) -> "Nodes":
+        return Nodes(
+            self.row[which], self.log_weight[which], self.rates[:, which], self.solution[:, which]
+        )
+
+    def significant(self, probes: Density) -> "Nodes":
+        """Without the nodes that add nothing to any probe or its derivatives, by a wide margin."""
+        width = probes(self.rates[:, :1], self.solution[:, :1]).shape[-1]
+        total, kept = self.integrate(probes, width)[0], np.diff(self.row, prepend=-1) != 0
+        for chunk in chunks(len(self.row), width):
+            some = self.take(chunk)
+            terms, least = probes(some.rates, some.solution), total[some.row]
+            size = terms[0] + some.log_weight[:, None] + np.log1p(abs(terms[1:]).sum(axis=0))
+            matters = (size > least - 60 - abs(least) / 5) & (size > LOG_ZERO / 2)
+            kept[chunk] |= matters.any(axis=1)
+        return self.take(kept)
+
+    def integrate(self, density: Density, width: int) -> Array:
+        """The jets [jet, row, k] of `width` integrals."""
+        total = np.zeros((len(self.rates), self.row[-1] + 1, width))
+        total[0] = LOG_ZERO
+        for chunk in chunks(len(self.row), width, 2**20 if width > 2**12 else 2**17):
+            some = self.take(chunk)
+            terms = density(some.rates, some.solution)
+            terms[0] += some.log_weight[:, None]
+            rows = slice(some.row[0], some.row[-1] + 1)
+            total[:, rows] = log_add(total[:, rows], log_sum_runs(terms, some.row - some.row[0]))
+        return total
+
+
+def arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> Nodes:
+    """A rule that meets the tolerance on the integrands `probes`."""
+    # A short interval at a late time holds few floating-point numbers, until it is moved to 0.
+    shift = np.where(job.t - job.t0 < abs(job.t) / 4, job.t, 0)
+    job = job._replace(t0=job.t0 - shift, t=job.t - shift, origin=job.origin + shift)
+    estimate = partial(_on_panels, system, job, probes)
+    panels, (solution, rates, _, _) = refine_panels(job, estimate, _probe_shares, 2**10)
+    weights = (panels.end - panels.start)[:, None] * panel_rule().weights
+    return Nodes(
+        np.repeat(panels.row, weights.shape[1]),
+        safe_log(weights.ravel()),
+        *(x.swapaxes(0, 1).reshape(x.shape[1], -1, *x.shape[3:]) for x in (rates, solution)),
+    )
+
+
+def _on_panels(
+    system: LinearSystem, job: Job, probes: Density, panels: Panels, sampled: Sampled
+) -> Results:
+    rule, solution = panel_rule(), solutions_to_end(system, job, panels, sampled)
+    rates = log_jet(sampled.rates.transpose(0, 2, 3, 1))
+    logs = probes(*(x[:1].reshape(1, -1, *x.shape[3:]) for x in (rates, solution)))[0]
+    logs = logs.reshape(len(panels.row), len(rule.nodes), -1).swapaxes(1, 2)
+    peak = logs.max(axis=-1)
+    values, scale = np.exp(logs - peak[..., None]), safe_log(panels.end - panels.start)[:, None]
+    integral = np.log(values @ rule.weights) + peak + scale
+    error = safe_log(abs(values @ rule.tail).sum(axis=-1)) + peak + scale
+    return solution.swapaxes(0, 1), rates.swapaxes(0, 1), integral, error
+
+
+def relative_errors(integral: Array, error: Array, row: Array) -> Array:
+    """The largest error that each piece causes in the logarithm of a total, from logarithms."""
+    total = log_sum_runs(integral[None], row)[0, row]
+    share = np.exp(error - total) / np.maximum(1, abs(total))
+    return np.where(total > LOG_ZERO / 2, share, 0).max(axis=1)
+
+
+def _probe_shares(panels: Panels, results: Results, depth: int) -> Array:
+    return relative_errors(results[2], results[3], panels.row)
+
+
+def draw_arrivals(
+    rng: np.random.Generator, nodes: Nodes, rate: int, row: Array
+) -> tuple[Array, Array, Array]:
+    """Triples (path, node, number of arrivals), at a cost bounded by the number of nodes."""
+    found = [(np.empty(0, np.int64),) * 3]
+    order = np.argsort(row, kind="stable")
+    for paths in np.split(order, np.flatnonzero(np.diff(row[order])) + 1):
+        first, last = np.searchsorted(nodes.row, [row[paths[0]], row[paths[0]] + 1])
+        means = np.exp(nodes.log_weight[first:last] + nodes.rates[0, first:last, rate])
+        if 0 < means.sum() < len(means) / 4:
+            owner = np.repeat(paths, rng.poisson(means.sum(), len(paths)))
+            node = rng.choice(len(means), len(owner), p=means / means.sum())
+            found.append((owner, first + node, np.ones_like(owner)))
+            continue
+        for some in chunks(len(paths), len(means), 2**20):
+            counts = draw_poisson(rng, np.broadcast_to(means, (len(paths[some]), len(means))))
+            owner, node = np.nonzero(counts)
+            found.append((paths[some][owner], first + node, counts[owner, node]))
+    owner, node, number = map(np.concatenate, zip(*found, strict=True))
+    return owner, node, number

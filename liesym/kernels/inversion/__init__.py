@@ -1,0 +1,1 @@
+"""From a generating function to its coefficients, which are the probabilities."""

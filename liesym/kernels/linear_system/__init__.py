@@ -1,0 +1,1 @@
+"""The fundamental matrix of the small linear system that one individual obeys."""

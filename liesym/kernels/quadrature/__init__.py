@@ -1,0 +1,1 @@
+"""Integration in time, on Chebyshev panels that end at the rates' breakpoints."""

@@ -1,0 +1,1 @@
+"""The methods that users call, one class for each kind of model."""

@@ -1,0 +1,119 @@
+"""What every solver shares: its parameters, and turning arguments into a batch."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.batch import Job, RateModel, Values
+from liesym.kernels.core.validation import as_numbers, common_shape, unknown_name
+
+
+class NoSuchMethodError(AttributeError, ValueError):
+    """A method that makes no sense for this model."""
+
+
+class BaseSolver:
+    """Holds parameter values, and never changes: safe to pickle and to share between threads."""
+
+    species: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    basis: tuple[str, ...] = ()
+
+    _defaults: ClassVar[Values] = {}
+    _model: RateModel
+    _why_not = "its states are not counts of individuals; use propagator or evolve"
+
+    def __init__(
+        self, values: Mapping[Any, Any] | None = None, /, *, breakpoints: Any = (), **named: Any
+    ) -> None:
+        """Take parameters by name, over the defaults; `breakpoints` are times where rates jump."""
+        if values is not None and not hasattr(values, "keys"):
+            raise ValueError(f"Give parameters by name; the model has {list(self.parameters)}.")
+        # A key may be a SymPy symbol or function.
+        pairs = () if values is None else values.items()
+        given = {str(getattr(key, "name", key)): value for key, value in pairs}
+        given = {**self._defaults, **given, **named}
+        for name in given:
+            if name not in self.parameters:
+                raise unknown_name("parameter", name, self.parameters)
+        if len(given) < len(self.parameters):
+            missing = [name for name in self.parameters if name not in given]
+            raise ValueError(
+                f"Missing a value for the parameters {missing}: "
+                f"write Solver({{{missing[0]!r}: ...}})."
+            )
+        self._values = {name: self._checked(name, given[name]) for name in self.parameters}
+        self._breakpoints = np.empty(0)
+        if not isinstance(breakpoints, tuple) or breakpoints:
+            self._breakpoints = np.unique(as_numbers(breakpoints, "breakpoints"))
+
+    def _checked(self, name: str, value: Any) -> Any:
+        is_function = self._model.functions is not None and name in self._model.functions.names
+        if not callable(value):
+            what = f"Parameter {name!r}" + ", unless it is a callable," * is_function
+            return as_numbers(value, what, self._model.dtype is complex)
+        if not is_function:
+            raise ValueError(
+                f"Parameter {name!r} is a constant, so it takes a number. "
+                f"To pass a function, write {name}(t) in the model."
+            )
+        return value
+
+    def __getattr__(self, name: str) -> Any:
+        known = (
+            "pmf logpmf mean covariance loglik loglik_grad sample evolve propagator coefficients"
+        )
+        reason = f": {self._why_not}." if name in known.split() else "."
+        raise NoSuchMethodError(f"This solver has no {name}{reason}")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._values})"
+
+    def _job(self, t: Any, t0: Any, per_path: bool = False) -> tuple[Job, tuple[int, ...]]:
+        """The flat batch, and its shape. `per_path` adds a last axis to the parameters."""
+        t, t0, values = as_numbers(t, "t"), as_numbers(t0, "t0"), self._values
+        arrays = {
+            name: value[..., None] if per_path else value
+            for name, value in values.items()
+            if isinstance(value, np.ndarray)
+        }
+        if arrays or t.ndim or t0.ndim:
+            shape = common_shape(**{**arrays, "t": t, "t0": t0})
+            t, t0 = np.broadcast_to(t, shape).ravel(), np.broadcast_to(t0, shape).ravel()
+            values = values | {k: np.broadcast_to(x, shape).ravel() for k, x in arrays.items()}
+        else:
+            shape, t, t0 = (), np.array([t]), np.array([t0])
+        if self._model.is_markov and np.count_nonzero(t < t0):
+            row = np.argmax(t < t0)
+            raise ValueError(
+                f"t = {t[row]} is before t0 = {t0[row]}, and a Markov model runs only forwards."
+            )
+        job = Job(self._model, values, t0, t, self._breakpoints, np.zeros(len(t)))
+        return (self._model.functions.prepare(job) if self._model.functions else job), shape
+
+
+class Factored:
+    """Gives a solver the coefficients of its product of exponentials."""
+
+    _coefficients: Any = None
+    _job: Any
+    basis: tuple[str, ...]
+
+    @np.errstate(all="ignore")
+    def coefficients(self, t: Any, t0: Any = 0) -> Array:
+        """The g_i of U(t, t0) = exp(g_1 X_1) ... exp(g_m X_m), on the last axis."""
+        job, shape = self._job(t, t0)
+        if not len(job.t):
+            return np.empty((*shape, len(self.basis)))
+        result = finite_result(self._coefficients.evaluate(job), "A coefficient")
+        if job.model.dtype is float and (abs(result.imag) <= 1e-11 * abs(result)).all():
+            result = result.real
+        return result.reshape(*shape, result.shape[-1])
+
+
+def finite_result(result: Array, what: str) -> Array:
+    if not (np.isfinite(result.sum()) or np.isfinite(result).all()):
+        raise ValueError(f"{what} overflows floating point; ask for a shorter interval.")
+    return result

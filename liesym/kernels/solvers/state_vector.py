@@ -1,0 +1,78 @@
+"""The methods of a solver for state vectors."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.batch import Job
+from liesym.kernels.core.validation import as_numbers, check_grid, grid_shape
+from liesym.kernels.solvers.base import BaseSolver, finite_result
+
+
+class VectorSolver(BaseSolver):
+    """States are products over sites, the first of which varies slowest."""
+
+    # The number of states of each site, or "spin" or "mode" where the caller chooses it.
+    _sizes: tuple[int | str, ...] = ()
+
+    @np.errstate(all="ignore")
+    def propagator(self, t: Any, t0: Any = 0, *, max_count: Any = None, spin: Any = None) -> Array:
+        """U(t, t0) as a matrix [to, from]. Modes need `max_count`, and spins need `spin`."""
+        sizes = self._chosen_sizes(max_count, spin)
+        job, shape = self._job(t, t0)
+        check_grid(*shape, *sizes, *sizes)
+        result = self._propagators(job, sizes) if len(job.t) else np.empty(0)
+        return finite_result(result, "The propagator").reshape(*shape, prod(sizes), prod(sizes))
+
+    @np.errstate(all="ignore")
+    def evolve(self, vector: Any, t: Any, t0: Any = 0) -> Array:
+        """U(t, t0) applied to a vector, whose shape gives the size of each spin or mode."""
+        vector = np.asarray(as_numbers(vector, "vector", allow_complex=True))
+        sizes = self._sizes_of(vector.shape)
+        job, shape = self._job(t, t0)
+        check_grid(*shape, *sizes)
+        result = self._evolved(job, sizes, vector.ravel()) if len(job.t) else np.empty(0)
+        return finite_result(result, "The state").reshape(shape + vector.shape)
+
+    def _propagators(self, job: Job, sizes: tuple[int, ...]) -> Array:
+        raise NotImplementedError
+
+    def _evolved(self, job: Job, sizes: tuple[int, ...], vector: Array) -> Array:
+        return self._propagators(job, sizes) @ vector
+
+    def _chosen_sizes(self, max_count: Any, spin: Any) -> tuple[int, ...]:
+        for kind, name, value in (("mode", "max_count", max_count), ("spin", "spin", spin)):
+            if value is None and kind in self._sizes:
+                raise ValueError(f"This model has a {kind}, so propagator needs {name}=.")
+            if value is not None and kind not in self._sizes:
+                raise ValueError(f"This model has no {kind}, so leave out {name}=.")
+        chosen: dict[Any, Any] = {}
+        if max_count is not None:
+            chosen["mode"] = iter(grid_shape(max_count, self.species))
+        if spin is not None:
+            doubled, number = 2 * np.ravel(as_numbers(spin, "spin")), self._sizes.count("spin")
+            if len(doubled) not in (1, number) or (doubled % 1).any() or (doubled < 0).any():
+                raise ValueError(f"spin must be one of 0, 1/2, 1, ..., or {number} of them.")
+            chosen["spin"] = iter((np.resize(doubled, number).astype(int) + 1).tolist())
+        return tuple(size if isinstance(size, int) else next(chosen[size]) for size in self._sizes)
+
+    def _sizes_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        fixed = prod(size for size in self._sizes if isinstance(size, int))
+        free = [size for size in self._sizes if isinstance(size, str)]
+        sizes = shape
+        if len(shape) == 1 and len(free) < 2:
+            each = shape[0] // fixed
+            sizes = tuple(size if isinstance(size, int) else each for size in self._sizes)
+        fits = len(sizes) == len(self._sizes) and prod(sizes) == prod(shape) > 0
+        if not fits or any(
+            a != b for a, b in zip(sizes, self._sizes, strict=True) if b not in free
+        ):
+            wanted = (
+                f"{len(self._sizes)} axes, one a site: {self._sizes}"
+                if free
+                else f"shape ({fixed},)"
+            )
+            raise ValueError(f"vector has shape {shape}, but it needs {wanted}.")
+        return sizes

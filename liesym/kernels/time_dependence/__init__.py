@@ -1,0 +1,1 @@
+"""What a model plugs in to describe its rates: callables, breakpoints and periods."""

@@ -1,0 +1,1 @@
+"""The coefficients g_i of the product of exponentials, as numbers."""

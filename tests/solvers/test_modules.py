@@ -22,6 +22,7 @@ from sympy.physics.quantum.spin import Jx, Jz
 import liesym as ls
 from liesym.codegen.analysis.calculus import slope
 from liesym.codegen.emitting.writer import Writer
+from liesym.codegen.planning.code import Function
 from liesym.models.loading import example_names
 
 ROOT = Path(__file__).parents[2]
@@ -179,7 +180,7 @@ FORMULAS = st.recursive(
 @given(FORMULAS)
 def test_printed_formulas_and_their_slopes_have_sympys_values(formula):
     writer, names = Writer(t, ["w"]), {"np": np}
-    writer.function("f", "t, values", "A formula.", [formula, slope(formula, w)])
+    writer.function(Function("f", "t, values", "A formula.", [formula, slope(formula, w)]))
     exec(writer.functions["f"], names)
     point = {t: sp.Rational(3, 10), w: sp.Rational(7, 10)}
     expected = [float(x.subs(point).evalf(30)) for x in (formula, formula.diff(w))]

@@ -2,19 +2,29 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.codegen.analysis.calculus import affine_parts, slope, with_floors
-from liesym.codegen.emitting.layout import Call
-from liesym.codegen.emitting.writer import Writer
 
 _CENTRED = (sp.tanh, sp.cosh, sp.sech, sp.erf, sp.erfc, sp.atan, sp.sinc)
 _WAVES = (sp.sin, sp.cos)
 _EXPONENTIAL = (sp.exp, sp.tanh, sp.sinh, sp.cosh, sp.sech, sp.erf, sp.erfc)
 # Past 40 an exponential is lost beside 1, and past 750 it is out of floating-point range.
 _LEVELS = (-750, -40, 40, 750)
+
+
+@dataclass(frozen=True)
+class Breakpoints:
+    """The times at which a rate may jump, bend or peak."""
+
+    points: tuple[sp.Expr, ...]
+    lattices: tuple[tuple[sp.Expr, sp.Expr], ...]
+    """Those that recur, as (offset, spacing)."""
+    searched: tuple[sp.Expr, ...]
+    """Functions of time whose zeros are the rest."""
 
 
 def _nodes(expression: sp.Basic, t: sp.Symbol) -> Iterator[sp.Basic]:
@@ -104,37 +114,25 @@ class _Landmarks:
         self.searched[function] = None
 
 
-def cutters(formulas: Sequence[sp.Expr], writer: Writer) -> tuple[Call, ...]:
-    """The objects that cut a solver's intervals at the landmarks of these formulas."""
-    found = _Landmarks(writer.time)
+def breakpoints_of(formulas: Sequence[sp.Expr], t: sp.Symbol) -> Breakpoints:
+    found = _Landmarks(t)
     for formula in formulas:
-        can_pulse = formula.count(writer.time) > 1
-        for node in _nodes(with_floors(formula), writer.time):
+        can_pulse = formula.count(t) > 1
+        for node in _nodes(with_floors(formula), t):
             found.add(node)
             if can_pulse:
                 found.add_scale(node)
-    calls = []
-    if found.points:
-        summary = "Times at which a rate jumps, bends or peaks."
-        calls.append(
-            Call("Points", writer.function("_landmarks", "values", summary, [*found.points]))
-        )
-    if found.lattices:
-        summary = "Such times that recur, as (offset, spacing)."
-        pairs = [*found.lattices]
-        calls.append(Call("Lattices", writer.function("_recurrences", "values", summary, pairs)))
-    if found.searched:
-        summary = "Functions at whose zeros a rate may jump or bend."
-        function = writer.function("_switches", "t, values", summary, [*found.searched])
-        calls.append(Call("SignChanges", function, len(found.searched)))
-    return tuple(calls)
+    return Breakpoints(tuple(found.points), tuple(found.lattices), tuple(found.searched))
 
 
 def moving_switches(
-    rates: Sequence[sp.Expr], variables: dict[str, sp.Expr], writer: Writer, sizes: Sequence[int]
-) -> Call | None:
-    """The jumps that move with a parameter. The rates numbered ``sizes`` are sizes of bursts."""
-    t, found = writer.time, []
+    rates: Sequence[sp.Expr], variables: dict[str, sp.Expr], t: sp.Symbol, sizes: Sequence[int]
+) -> list[tuple[int, sp.Expr, dict[str, sp.Expr]]]:
+    """The jumps that move with a parameter, as (rate, time since the jump, velocities).
+
+    The rates numbered ``sizes`` are sizes of bursts.
+    """
+    found = []
     for index, rate in enumerate(rates):
         for node in dict.fromkeys(_nodes(with_floors(rate), t)):
             if isinstance(node, sp.floor):
@@ -151,9 +149,4 @@ def moving_switches(
                 speed = speed if speed != 0 else sp.S.One
                 moves = {k: sp.nan if unknown else -x / speed for k, x in pushes.items() if x != 0}
                 found.append((index, distance / speed, moves))
-    summary = "Jumps that move with parameters, as (rate, time since, velocities)."
-    return (
-        Call("MovingSwitches", writer.function("_moving", "t, values", summary, found))
-        if found
-        else None
-    )
+    return found

@@ -1,9 +1,18 @@
-"""Derivatives of rates that may jump."""
+"""Rates that may jump: their derivatives, and the symbols of an interval of time."""
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+START, SPAN = sp.Dummy("t0"), sp.Dummy("span")
+"""The start t0 of an interval, and its length t - t0."""
+
 _STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, AppliedUndef)
+
+
+def with_constant_functions(expression: sp.Basic) -> sp.Basic:
+    """The expression for a user who gives a number for each rate function."""
+    calls = expression.atoms(AppliedUndef)
+    return expression.xreplace({call: sp.Symbol(call.name) for call in calls})
 
 
 def with_floors(expression: sp.Basic) -> sp.Basic:

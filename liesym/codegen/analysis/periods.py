@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.codegen.emitting.layout import Call
-from liesym.codegen.emitting.writer import Writer, with_constant_functions
+from liesym.codegen.analysis.calculus import with_constant_functions
 
 _CIRCULAR = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc)
 
@@ -15,7 +14,8 @@ class _NotPeriodicError(Exception):
     pass
 
 
-def _periods(rates: Sequence[sp.Expr], t: sp.Symbol) -> list[sp.Expr]:
+def periods_of(rates: Sequence[sp.Expr], t: sp.Symbol) -> list[sp.Expr]:
+    """The periods of the rates' parts, or none unless every rate repeats."""
     periods: dict[sp.Expr, None] = {}
     try:
         if any(_drift(rate, t, periods) != 0 for rate in rates):
@@ -23,18 +23,6 @@ def _periods(rates: Sequence[sp.Expr], t: sp.Symbol) -> list[sp.Expr]:
     except _NotPeriodicError:
         return []
     return [with_constant_functions(period) for period in periods]
-
-
-def is_periodic(rates: Sequence[sp.Expr], t: sp.Symbol) -> bool:
-    return bool(_periods(rates, t))
-
-
-def cycle(rates: Sequence[sp.Expr], writer: Writer) -> Call | None:
-    if not (formulas := _periods(rates, writer.time)):
-        return None
-    function = writer.function("_periods", "values", "The periods of the rates' parts.", formulas)
-    names = sorted(symbol.name for symbol in sp.Tuple(*formulas).free_symbols)
-    return Call("Cycle", function, tuple(names))
 
 
 def _drift(node: sp.Basic, t: sp.Symbol, periods: dict[sp.Expr, None]) -> sp.Expr:

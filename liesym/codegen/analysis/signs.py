@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from liesym.codegen.analysis.calculus import affine_parts
-from liesym.codegen.emitting.writer import START
+from liesym.codegen.analysis.calculus import START, affine_parts
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.erf)
 _MONOTONE = (sp.exp, sp.sinh, sp.tanh, sp.atan, sp.erf, sp.log)

@@ -6,11 +6,17 @@ from collections.abc import Callable, Iterator
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from liesym.codegen.analysis.vocabulary import Logistic
-from liesym.codegen.emitting.writer import SPAN, START
+from liesym.codegen.analysis.calculus import SPAN, START
 
 # SymPy takes long to build these again.
 _OPAQUE = (sp.floor, sp.Mod, sp.Min, sp.Max)
+
+
+class Logistic(sp.Function):
+    """1 / (1 + exp(-x)), whose derivative does not overflow in this form."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self * Logistic(-self.args[0])
 
 
 def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:

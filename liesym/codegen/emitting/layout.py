@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import sympy as sp
+from liesym.codegen.planning.code import Call, Name
 
 WIDTH = 100
 _INDENT = "    "
@@ -20,22 +20,17 @@ class Code:
     text: str
 
 
-class Call:
-    """A call with the keywords that are not None."""
-
-    def __init__(self, function: str, *arguments: Any, **keywords: Any) -> None:
-        self.function, self.arguments = function, arguments
-        self.keywords = {name: value for name, value in keywords.items() if value is not None}
-
-
-def map_formulas(value: Any, function: Callable[[sp.Basic], Any]) -> Any:
-    """The same nesting, with ``function`` applied to each SymPy object in it."""
-    if isinstance(value, sp.Basic):
+def map_leaves(value: Any, kind: type, function: Callable[[Any], Any]) -> Any:
+    """The same nesting, with ``function`` applied to each object of that kind in it."""
+    if isinstance(value, kind):
         return function(value)
+    if isinstance(value, Call):
+        arguments, keywords = map_leaves((value.arguments, value.keywords), kind, function)
+        return Call(value.function, *arguments, **keywords)
     if isinstance(value, dict):
-        return {key: map_formulas(item, function) for key, item in value.items()}
+        return {key: map_leaves(item, kind, function) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(map_formulas(item, function) for item in value)
+        return type(value)(map_leaves(item, kind, function) for item in value)
     return value
 
 
@@ -106,6 +101,8 @@ def _flat(value: Any) -> str:
         return opening + ", ".join(label + _flat(item) for label, item in items) + lone + closing
     if isinstance(value, Code):
         return value.text
+    if isinstance(value, Name):
+        return value.name
     if isinstance(value, str):
         return quoted(value)
     if value is not None and type(value) not in (bool, int, float, complex):

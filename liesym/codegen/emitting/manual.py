@@ -99,7 +99,7 @@ def usage_lines(model: Model, plan: Plan, parameters: Sequence[str]) -> list[str
         if plan.kind == "direct":
             return [*lines, "solver.pmf(1.0, initial)", "solver.lost_mass(1.0, initial)"]
         lines.append("solver.mean([0.5, 1.0], initial)")
-        if all(part.function not in ("Part", "Branching") for part in plan.attributes["_parts"]):
+        if plan.has_law:
             top = max(1, min(50, int(1e6 ** (1 / len(model.species))) - 1))
             lines += [
                 f"solver.pmf(1.0, initial, max_count={top})",
@@ -108,7 +108,6 @@ def usage_lines(model: Model, plan: Plan, parameters: Sequence[str]) -> list[str
                 "solver.loglik_grad([1.0, 2.0, 3.0], paths[0])",
             ]
     if plan.kind == "vector":
-        sizes = plan.attributes["_sizes"]
-        sized = ", max_count=3" * ("mode" in sizes) + ", spin=1" * ("spin" in sizes)
+        sized = ", max_count=3" * ("mode" in plan.sizes) + ", spin=1" * ("spin" in plan.sizes)
         lines.append(f"solver.propagator(1.0{sized})")
     return lines

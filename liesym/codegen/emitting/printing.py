@@ -9,8 +9,8 @@ from functools import reduce
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.codegen.analysis.vocabulary import CALLS, CONSTANTS, FOLDS
 from liesym.codegen.emitting.layout import literal
+from liesym.codegen.emitting.vocabulary import CALLS, CONSTANTS, FOLDS
 from liesym.errors import UnsupportedError
 
 _LOGIC, _SUM, _PRODUCT, _POWER, _ATOM = range(5)

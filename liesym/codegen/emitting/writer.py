@@ -5,18 +5,15 @@ import itertools
 import keyword
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from liesym.codegen.emitting.layout import Code, map_formulas, quoted, statement
+from liesym.codegen.analysis.calculus import SPAN, START
+from liesym.codegen.emitting.layout import Code, map_leaves, quoted, statement
 from liesym.codegen.emitting.printing import Printer
+from liesym.codegen.planning.code import Function
 from liesym.output import render
-
-START, SPAN = sp.Dummy("t0"), sp.Dummy("span")
-"""The start t0 of an interval, and its length t - t0."""
 
 _RESERVED = {"t", "t0", "span", "values", "counts", "g", "h", "np", "special", "value_at"}
 _AMBIGUOUS = {"l", "I", "O"}
@@ -34,16 +31,9 @@ class Writer:
         used = " ".join(self._identifiers.values())
         self._stem = next(stem for stem in stems if not re.search(rf"\b{stem}\d+\b", used))
 
-    def function(
-        self,
-        name: str,
-        arguments: str,
-        summary: str,
-        result: Any,
-        own: Mapping[sp.Symbol, str] | None = None,
-    ) -> Code:
-        """Add a function that returns nested lists of formulas; ``own`` names further symbols."""
-        known = {self.time: "t", START: "t0", SPAN: "span", **(own or {})}
+    def function(self, function: Function) -> Code:
+        """Add a function to the module, and give its name there."""
+        known = {self.time: "t", START: "t0", SPAN: "span", **function.symbols}
         needed: set[str] = set()
 
         def name_of(atom: sp.Basic) -> str:
@@ -53,9 +43,11 @@ class Writer:
             return self._identifiers[atom.name]
 
         formulas: list[sp.Basic] = []
-        map_formulas(result, formulas.append)
+        map_leaves(function.result, sp.Basic, formulas.append)
         printer = Printer(formulas, name_of, self._stem)
-        returned = map_formulas(result, lambda formula: Code(printer.text(formula)))
+        returned = map_leaves(
+            function.result, sp.Basic, lambda formula: Code(printer.text(formula))
+        )
         lines = [
             *(
                 f"    {local} = values[{quoted(key)}]"
@@ -65,7 +57,12 @@ class Writer:
             *(statement(f"{local} = ", Code(text)) for text, local in printer.temporaries.items()),
             statement("return ", returned),
         ]
-        return self._add(name, arguments=arguments, summary=summary, body="\n".join(lines))
+        return self._add(
+            function.name,
+            arguments=function.arguments,
+            summary=function.summary,
+            body="\n".join(lines),
+        )
 
     def _add(self, stem: str, **strings: str) -> Code:
         for copy in itertools.count(1):
@@ -74,12 +71,6 @@ class Writer:
             if self.functions.setdefault(name, text) == text:
                 break
         return Code(name)
-
-
-def with_constant_functions(expression: sp.Basic) -> sp.Basic:
-    """The expression for a user who gives a number for each rate function."""
-    calls = expression.atoms(AppliedUndef)
-    return expression.xreplace({call: sp.Symbol(call.name) for call in calls})
 
 
 def _identifier(name: str, taken: set[str]) -> str:

@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from liesym.codegen.analysis.calculus import affine_parts
+from liesym.codegen.analysis.calculus import SPAN, START, affine_parts, with_constant_functions
 from liesym.codegen.analysis.signs import UnprovedError, all_of, finite, non_negative
 from liesym.codegen.analysis.stability import stabilised
-from liesym.codegen.emitting.layout import Call, Code
-from liesym.codegen.emitting.writer import SPAN, START, Writer, with_constant_functions
+from liesym.codegen.planning.code import Call, Function
 from liesym.derivation.integration import definite_integral
 
 Term = tuple[int, int, int, int]
@@ -50,15 +49,15 @@ def since_start(rate: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def where_valid(
-    rates: Iterable[sp.Expr], conditions: Iterable[sp.Basic], writer: Writer, signed: bool = False
-) -> Code:
+    rates: Iterable[sp.Expr], conditions: Iterable[sp.Basic], t: sp.Symbol, signed: bool = False
+) -> Function:
     """The function that says where closed forms hold. Raises ``UnprovedError``."""
-    t, check = writer.time, finite if signed else non_negative
+    check = finite if signed else non_negative
     found = [each for rate in rates for each in check(with_constant_functions(rate), t)]
     for condition in conditions:
         found += _throughout(condition, t)
     summary = "Whether the rates are valid, and the closed forms hold, from t0 to t."
-    return writer.function("_holds", "t0, t, values", summary, all_of(found))
+    return Function("_holds", "t0, t, values", summary, all_of(found))
 
 
 def _throughout(condition: sp.Basic, t: sp.Symbol) -> list[sp.Basic]:
@@ -88,10 +87,10 @@ def closed_integral(rate: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Basic
 
 
 def closed_system(
-    size: int, terms: Sequence[Term], rates: Sequence[sp.Expr], writer: Writer, skip: tuple = ()
+    size: int, terms: Sequence[Term], rates: Sequence[sp.Expr], t: sp.Symbol, skip: tuple = ()
 ) -> Call | None:
     """Variation of constants down a system with no cycle, leaving out the entry ``skip``."""
-    shifted = [since_start(rate, writer.time) for rate in rates]
+    shifted = [since_start(rate, t) for rate in rates]
     if size > 5 or not all(map(is_trackable, shifted)):
         return None
     matrix = sp.zeros(size)
@@ -102,14 +101,14 @@ def closed_system(
         entries = {(i, i): solver.exponent(i) for i in range(size)}
         for place in itertools.permutations(range(size), 2):
             entries[place[0], place[1]] = 0 if place == skip else solver.entry(*place)
-        formulas = {place: stabilised(x, writer.time) for place, x in entries.items() if x != 0}
+        formulas = {place: stabilised(x, t) for place, x in entries.items() if x != 0}
         if sp.count_ops(list(formulas.values())) > _MAX_OPERATIONS:
             return None
-        holds = where_valid(rates, solver.conditions, writer)
+        holds = where_valid(rates, solver.conditions, t)
     except UnprovedError:
         return None
     summary = "The solution for one individual, with logarithms on its diagonal."
-    function = writer.function("_closed", "t0, t, span, values", summary, [*formulas.values()])
+    function = Function("_closed", "t0, t, span, values", summary, [*formulas.values()])
     return Call("ClosedForm", tuple(formulas), function, holds)
 
 

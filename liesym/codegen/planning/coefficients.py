@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import sympy as sp
 
-from liesym.codegen.analysis.periods import is_periodic
+from liesym.codegen.analysis.calculus import SPAN
 from liesym.codegen.analysis.signs import UnprovedError
 from liesym.codegen.analysis.stability import guarded, stabilised
-from liesym.codegen.emitting.layout import Call, Code
-from liesym.codegen.emitting.writer import SPAN, Writer
 from liesym.codegen.planning.closed_forms import is_trackable, since_start, where_valid
+from liesym.codegen.planning.code import Call, Function, Name
 from liesym.codegen.planning.plan import Plan
 from liesym.derivation.coefficients import integrate_equations
 from liesym.derivation.equations import derive_equations
@@ -25,31 +24,29 @@ _MAX_OPERATIONS = 60_000
 _MAX_DETOUR_DIMENSION = 64
 
 
-def coefficient_plan(product: Product, plan: Plan, writer: Writer) -> Call:
+def coefficient_plan(product: Product, plan: Plan) -> Call:
     """Too large a system costs the solver this one method, with the reason as its refusal."""
     orders, scales = _tails(product, plan)
     reason = ""
-    for route in dict.fromkeys([_route(product, plan, writer), None]):
+    for route in dict.fromkeys([_route(product, plan), None]):
         try:
-            rest = _wei_norman(product, len(orders), route, plan, writer)
+            rest = _wei_norman(product, len(orders), route, plan)
         except LiesymError as refusal:
             reason = str(refusal)
         else:
-            return Call("Tails", Code("_parts[0]"), orders, scales, rest) if orders else rest
+            return Call("Tails", Name("_parts[0]"), orders, scales, rest) if orders else rest
     return Call("NoCoefficients", f"This solver has no coefficients. {reason}")
 
 
-def _route(product: Product, plan: Plan, writer: Writer) -> str | None:
+def _route(product: Product, plan: Plan) -> str | None:
     """The kernel that does better than to integrate the equations straight through."""
     if not product.algebra.is_solvable:
         return "Detour" if product.algebra.dimension <= _MAX_DETOUR_DIMENSION else None
-    repeats = plan.kind != "direct" and is_periodic(plan.rates.formulas, writer.time)
+    repeats = plan.kind != "direct" and plan.timing.periods
     return "over_periods" if repeats else None
 
 
-def _wei_norman(
-    product: Product, first: int, route: str | None, plan: Plan, writer: Writer
-) -> Call:
+def _wei_norman(product: Product, first: int, route: str | None, plan: Plan) -> Call:
     """The factors from ``first`` on, whose equations do not hold those before them."""
     # Both routes follow generators that have a part along every factor.
     h = [sp.Dummy(f"h{i:04}") if route or a != 0 else a for i, a in enumerate(product.rates)]
@@ -65,30 +62,26 @@ def _wei_norman(
     safe = rates if plan.is_complex else [guarded(rate) for rate in rates]
     formulas = sp.Tuple(*sides, *rates)
     has_roots = any(
-        not x.exp.is_Integer and not x.has(writer.time, *g) for x in formulas.atoms(sp.Pow)
+        not x.exp.is_Integer and not x.has(product.model.time, *g) for x in formulas.atoms(sp.Pow)
     )
     is_complex = plan.is_complex or formulas.has(sp.I) or has_roots
-    coordinates = writer.function(
-        "_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", safe
-    )
+    coordinates = Function("_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", safe)
     summary = "The Wei-Norman equations: the derivatives of the g_i."
     given = dict(zip(h[first:], rates, strict=True))
     return Call(
         "WeiNorman",
         len(sides),
         coordinates,
-        writer.function("_equations", "h, g, values", summary, sides, own),
-        dtype=Code("complex") if is_complex else None,
+        Function("_equations", "h, g, values", summary, sides, own),
+        dtype=Name("complex") if is_complex else None,
         closed=None
         if is_complex or not product.algebra.is_solvable
-        else _closed(sides, g, given, plan, writer),
-        route=Call(route, _brackets(product, writer))
-        if route == "Detour"
-        else route and Code(route),
+        else _closed(sides, g, given, plan, product.model.time),
+        route=Call(route, _brackets(product)) if route == "Detour" else route and Name(route),
     )
 
 
-def _brackets(product: Product, writer: Writer) -> Code:
+def _brackets(product: Product) -> Function:
     constants = [
         (i, j, k, to_sympy(value))
         for i, row in enumerate(product.algebra._structure.ad)
@@ -96,13 +89,13 @@ def _brackets(product: Product, writer: Writer) -> Code:
         for k, value in sorted(row[j].items())
         if i < j
     ]
-    return writer.function("_brackets", "values", "The structure constants.", constants)
+    return Function("_brackets", "values", "The structure constants.", constants)
 
 
 def _closed(
-    sides: list[sp.Expr], g: list[sp.Symbol], rates: dict, plan: Plan, writer: Writer
+    sides: list[sp.Expr], g: list[sp.Symbol], rates: dict, plan: Plan, t: sp.Symbol
 ) -> Call | None:
-    shifted = {h: since_start(rate, writer.time) for h, rate in rates.items()}
+    shifted = {h: since_start(rate, t) for h, rate in rates.items()}
     if not 0 < len(g) <= _MAX_CLOSED_FACTORS or not all(map(is_trackable, shifted.values())):
         return None
     unknowns = {x: sp.Function(f"<{x.name}>")(SPAN) for x in g}
@@ -118,22 +111,18 @@ def _closed(
         return None
     with suppress(UnprovedError):
         checked = plan.rates.formulas[: plan.independent_rates]
-        holds = where_valid(checked, found.conditions, writer, not plan.is_markov)
-        formulas = [stabilised(value, writer.time) for value in found.values]
+        holds = where_valid(checked, found.conditions, t, not plan.is_markov)
+        formulas = [stabilised(value, t) for value in found.values]
         arguments, summary = "t0, t, span, values", "The g_i in closed form."
         return Call(
-            "ClosedCoefficients", writer.function("_closed_g", arguments, summary, formulas), holds
+            "ClosedCoefficients", Function("_closed_g", arguments, summary, formulas), holds
         )
     return None
 
 
 def _tails(product: Product, plan: Plan) -> tuple[tuple[int, ...], tuple[float, ...]]:
     """The i and c of leading factors c z^(i-1) (z - 1), if together they make up all of phi."""
-    parts = plan.attributes.get("_parts", ())
-    if not product.truncate or [part.function for part in parts] != ["ClusteredSpecies"]:
-        return (), ()
-    inflows = parts[0].keywords["inflows"]
-    if any(inflow.arguments[1] != (1,) or inflow.keywords for inflow in inflows):
+    if not (product.truncate and plan.has_lineages):
         return (), ()
     (top,), orders, scales = product.truncate.values(), [], []
     for terms in product.factors[: top + 1]:

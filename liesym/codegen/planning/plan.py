@@ -1,9 +1,11 @@
 """What a generated solver is made of."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy as sp
+
+from liesym.codegen.analysis.timing import Timing
+from liesym.codegen.planning.code import Value
 
 
 @dataclass
@@ -27,7 +29,8 @@ class Plan:
     base: str
     """The kernel class that provides them."""
     rates: Rates
-    attributes: dict[str, Any]
+    timing: Timing
+    attributes: dict[str, Value]
     method: list[str]
     """How the solver works, a sentence or two an entry."""
     is_complex: bool = False
@@ -36,3 +39,9 @@ class Plan:
     """The places among the rates of the mean sizes of bursts."""
     independent_rates: int | None = None
     """How many rates come before those that are only products of them."""
+    has_law: bool = False
+    """Whether the usage may show ``pmf``, ``logpmf``, ``sample`` and ``loglik_grad``."""
+    has_lineages: bool = False
+    """Whether the model is one species whose single arrivals found lines of births and deaths."""
+    sizes: tuple[int | str, ...] = ()
+    """The number of states of each site of a state vector, or ``"spin"`` or ``"mode"``."""

@@ -1,38 +1,61 @@
 """What a solver knows of its rates: their values, landmarks, periods and derivatives."""
 
-from typing import Any
-
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.codegen.analysis.breakpoints import cutters, moving_switches
-from liesym.codegen.analysis.calculus import slope
-from liesym.codegen.analysis.periods import cycle
+from liesym.codegen.analysis.breakpoints import Breakpoints, moving_switches
+from liesym.codegen.analysis.calculus import slope, with_constant_functions
 from liesym.codegen.analysis.stability import guarded, stable_rate
-from liesym.codegen.emitting.layout import Call, Code
-from liesym.codegen.emitting.writer import Writer, with_constant_functions
+from liesym.codegen.planning.code import Call, Function, Name, Value
 from liesym.codegen.planning.plan import Plan
 
 
-def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], writer: Writer) -> dict[str, Any]:
+def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], t: sp.Symbol) -> dict[str, Value]:
     rates = plan.rates.formulas
     safe = rates if plan.is_complex else [guarded(rate) for rate in rates]
     stable = [stable_rate(rate) for rate in safe] if plan.is_markov else safe
     functions = tuple(name for name, x in variables.items() if isinstance(x, AppliedUndef))
-    model: dict[str, Any] = {
+    model: dict[str, Value] = {
         "names": tuple(plan.rates.names),
-        "rates": writer.function("_rates", "t, values", "The rates.", stable),
-        "dtype": Code("complex") if plan.is_complex else None,
+        "rates": Function("_rates", "t, values", "The rates.", stable),
+        "dtype": Name("complex") if plan.is_complex else None,
         "is_markov": plan.is_markov or None,
         "functions": Call("RateFunctions", functions) if functions else None,
-        "cutters": cutters(rates, writer) or None,
-        "cycle": None if plan.kind == "direct" else cycle(rates, writer),
+        "cutters": _cutters(plan.timing.breakpoints) or None,
+        "cycle": None if plan.kind == "direct" else _cycle(plan.timing.periods),
     }
     if plan.kind != "population":
         return {"_model": Call("RateModel", **model)}
     slopes = {name: [stable_rate(slope(rate, x)) for rate in safe] for name, x in variables.items()}
     summary = "The derivatives of the rates, by parameter."
-    model["gradients"] = writer.function("_rate_gradients", "t, values", summary, slopes)
-    model["moving_switches"] = moving_switches(rates, variables, writer, plan.burst_sizes)
-    is_autonomous = not with_constant_functions(sp.Tuple(*rates)).has(writer.time)
+    model["gradients"] = Function("_rate_gradients", "t, values", summary, slopes)
+    if moving := moving_switches(rates, variables, t, plan.burst_sizes):
+        summary = "Jumps that move with parameters, as (rate, time since, velocities)."
+        function = Function("_moving", "t, values", summary, moving)
+        model["moving_switches"] = Call("MovingSwitches", function)
+    is_autonomous = not with_constant_functions(sp.Tuple(*rates)).has(t)
     return {"_model": Call("RateModel", **model), "_is_autonomous": is_autonomous}
+
+
+def _cutters(found: Breakpoints) -> tuple[Call, ...]:
+    """The objects that cut a solver's intervals at the breakpoints."""
+    calls = []
+    if found.points:
+        summary = "Times at which a rate jumps, bends or peaks."
+        calls.append(Call("Points", Function("_landmarks", "values", summary, [*found.points])))
+    if found.lattices:
+        summary = "Such times that recur, as (offset, spacing)."
+        function = Function("_recurrences", "values", summary, [*found.lattices])
+        calls.append(Call("Lattices", function))
+    if found.searched:
+        summary = "Functions at whose zeros a rate may jump or bend."
+        function = Function("_switches", "t, values", summary, [*found.searched])
+        calls.append(Call("SignChanges", function, len(found.searched)))
+    return tuple(calls)
+
+
+def _cycle(periods: tuple[sp.Expr, ...]) -> Call | None:
+    if not periods:
+        return None
+    function = Function("_periods", "values", "The periods of the rates' parts.", [*periods])
+    return Call("Cycle", function, tuple(sorted(x.name for x in sp.Tuple(*periods).free_symbols)))

@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from liesym.codegen.emitting.layout import Call
+from liesym.codegen.analysis.timing import timing_of
+from liesym.codegen.planning.code import Call, Value
 from liesym.codegen.planning.plan import Plan, Rates
 from liesym.models.model import Model
 from liesym.operators.family import Family, Monomial, Terms
@@ -51,7 +52,7 @@ def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | s
         {"spin": "spin", "boson": "mode", "count": "mode"}.get(kind, 2) for kind, _ in sites
     )
     modes = tuple(name for (_, name), size in zip(sites, sizes, strict=True) if size == "mode")
-    attributes: dict[str, Any] = {"species": modes, "_sizes": sizes}
+    attributes: dict[str, Value] = {"species": modes}
     method = [_COMPOSED, *_conventions(sites)]
 
     is_quadratic = len(modes) == len(sites) and all(len("".join(word)) <= 2 for word in words)
@@ -59,19 +60,35 @@ def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | s
         attributes["_form"] = [(*_places(m), *w) for m, w in zip(form.terms, weighted, strict=True)]
         attributes["_counts_individuals"] = not model.schrodinger
         method.append("Matrix elements are the exact ones, from U's Gaussian generating function.")
-        return Plan("vector", "GaussianSolver", rates, attributes, method, is_complex, False)
+        return _plan(model, "GaussianSolver", sizes, rates, attributes, method, is_complex)
     terms = [(*weight, word) for weight, word in zip(weighted, words, strict=True)]
     attributes["_operators"] = Call("Sites", tuple(kind for kind, _ in sites), terms)
     is_complex = is_complex or any("y" in word for word in words)
     if modes and cutoff is not None:
         attributes["_cutoff"] = cutoff
         method.append("The generator is truncated, so results near the cutoff are wrong.")
-        return Plan("vector", "TruncatedSolver", rates, attributes, method, is_complex, False)
+        return _plan(model, "TruncatedSolver", sizes, rates, attributes, method, is_complex)
     if modes:
         if (grading := _grading(words, sizes)) is None:
             return "no finite set of states holds its paths; use liesym.direct(model, max_count)"
         attributes["_grading"] = grading
-    return Plan("vector", "MatrixSolver", rates, attributes, method, is_complex, False)
+    return _plan(model, "MatrixSolver", sizes, rates, attributes, method, is_complex)
+
+
+def _plan(
+    model: Model,
+    base: str,
+    sizes: tuple[int | str, ...],
+    rates: Rates,
+    attributes: dict[str, Value],
+    method: list[str],
+    is_complex: bool = False,
+    is_markov: bool = False,
+) -> Plan:
+    timing, attributes = timing_of(rates.formulas, model.time), {**attributes, "_sizes": sizes}
+    return Plan(
+        "vector", base, rates, timing, attributes, method, is_complex, is_markov, sizes=sizes
+    )
 
 
 def _weighted(model: Model, terms: Terms) -> tuple[Rates, list[tuple[int, complex]]]:
@@ -90,13 +107,14 @@ def _weighted(model: Model, terms: Terms) -> tuple[Rates, list[tuple[int, comple
 def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
     jumps = {place: value for place, value in terms.items() if place[0] != place[1]}
     is_chain = not model.schrodinger and conserves_probability(family, terms)
-    attributes: dict[str, Any] = {"_sizes": (family.size,)}
+    sizes = (family.size,)
+    attributes: dict[str, Value] = {}
     if not is_chain or any(map(is_evidently_negative, jumps.values())):
         rates, weighted = _weighted(model, terms)
         entries = [(*place, *weight) for place, weight in zip(terms, weighted, strict=True)]
         attributes["_operators"] = Call("Entries", entries)
         is_complex = model.schrodinger or any(value.has(sp.I) for value in terms.values())
-        return Plan("vector", "MatrixSolver", rates, attributes, [_COMPOSED], is_complex, False)
+        return _plan(model, "MatrixSolver", sizes, rates, attributes, [_COMPOSED], is_complex)
     rates, entries = Rates(), []
     for (to, source), value in jumps.items():
         rate = rates.index(value, f"The rate {brief(value)} from state {source} to state {to}")
@@ -104,9 +122,9 @@ def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
     method = ["H is a rate matrix, so U[to, from] holds transition probabilities.", _COMPOSED]
     if family.size > _LARGEST_CHAIN:
         attributes |= {"_operators": Call("Entries", entries)}
-        return Plan("vector", "MatrixSolver", rates, attributes, method)
+        return _plan(model, "MatrixSolver", sizes, rates, attributes, method, is_markov=True)
     attributes["_system"] = Call("LinearSystem", family.size, entries, conserved=family.size)
-    return Plan("vector", "ChainSolver", rates, attributes, method)
+    return _plan(model, "ChainSolver", sizes, rates, attributes, method, is_markov=True)
 
 
 def mode_names(model: Model) -> tuple[str, ...]:

@@ -3,15 +3,8 @@
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from liesym.codegen.analysis.stability import Logistic
 from liesym.operators import growth
-
-
-class Logistic(sp.Function):
-    """1 / (1 + exp(-x)), whose derivative does not overflow in this form."""
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return self * Logistic(-self.args[0])
-
 
 _SAME_NAME = "exp log sin cos tan sinh cosh tanh floor sign"
 _RECIPROCALS = {

@@ -45,7 +45,7 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
     coordinates = {f: structure.frame.express(v) for f, v in choice.groups.by_time.items()}
     phase = -sp.I if model.schrodinger else sp.S.One
     names = _scalar_names(found, model)
-    variables = _variables(model.species, names)
+    variables = generating_variables(model, basis)
     finite = without_inflow(form.terms) if choice.splits_inflow else form.terms
     return Product(
         model=model,
@@ -115,6 +115,9 @@ def _unknowns(size: int, t: sp.Symbol, taken: set[str]) -> tuple[sp.Expr, ...]:
     return tuple(sp.Function(name)(t) for name in names)
 
 
-def _variables(species: Sequence[str], taken: set[str]) -> tuple[sp.Symbol, ...]:
-    suffixes = [""] if len(species) == 1 else [f"_{name}" for name in species]
-    return tuple(map(sp.Symbol, _free_names("zsw", suffixes, {*taken, *species})))
+def generating_variables(model: Model, basis: Any) -> tuple[sp.Symbol, ...]:
+    """The arguments of the generating function, under names that are not the user's."""
+    given = [] if basis is None or basis == "minimal" else basis
+    taken = {*_scalar_names(survey([model.generator, *given]), model), *model.species}
+    suffixes = [""] if len(model.species) == 1 else [f"_{name}" for name in model.species]
+    return tuple(map(sp.Symbol, _free_names("zsw", suffixes, taken)))

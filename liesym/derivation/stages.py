@@ -11,9 +11,21 @@ from liesym.algebra.truncation import Truncate
 from liesym.derivation.coefficients import Coefficients, integrate_equations
 from liesym.derivation.conditions import without_repeats
 from liesym.derivation.equations import Equations, derive_equations
-from liesym.derivation.factorisation import factorise
+from liesym.derivation.factorisation import factorise, generating_variables
 from liesym.derivation.generating.inflow import Inflow, inflow_of
+from liesym.derivation.product import Product
+from liesym.errors import NotClosedError
 from liesym.models.model import Model
+from liesym.models.reaction import Reaction
+from liesym.population.analysis import population_of
+from liesym.population.record import Population
+from liesym.population.transitions import Transitions, transitions_in
+
+_NO_ALGEBRA = (
+    "This needs a finite Lie algebra, and liesym found none for this model. Its rates are linear "
+    "in the counts, so it is solved by solution.characteristics instead: use those, pgf, mean, "
+    "covariance or compile()."
+)
 
 
 class Derivation:
@@ -21,7 +33,55 @@ class Derivation:
 
     def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
         self.model = model
-        self.product = factorise(model, basis, truncate, limits)
+        self._choices = basis, truncate, limits
+        # Linear rates solve with or without a finite algebra, so the closure can wait.
+        is_linear = self.linear is not None and not self.linear.catalysts
+        if not is_linear or self._choices != (None, None, Limits()):
+            self._closure = factorise(model, basis, truncate, limits)
+
+    @cached_property
+    def _transitions(self) -> Transitions | None:
+        return transitions_in(self.model)
+
+    @property
+    def transitions(self) -> tuple[Reaction, ...] | None:
+        """The reactions, if the model is a Markov chain on counts."""
+        found = self._transitions
+        return found.reactions if found and found.is_markov else None
+
+    @cached_property
+    def linear(self) -> Population | None:
+        """The population, if rates are linear in the counts that change, Markov or not."""
+        return self._transitions and population_of(self._transitions, self.model.time)
+
+    @property
+    def population(self) -> Population | None:
+        """The population, if the model is a Markov process of independent individuals."""
+        return self.linear if self.linear and self.linear.is_markov else None
+
+    @cached_property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        """The arguments of the generating function, in the order of the species."""
+        return generating_variables(self.model, self._choices[0])
+
+    @cached_property
+    def _closure(self) -> Product | NotClosedError:
+        try:
+            return factorise(self.model, *self._choices)
+        except NotClosedError as refusal:
+            return refusal
+
+    @property
+    def finite(self) -> Product | None:
+        """The product of exponentials, or None if there is no finite algebra."""
+        return self._closure if isinstance(self._closure, Product) else None
+
+    @property
+    def product(self) -> Product:
+        """The product of exponentials, for what cannot do without it."""
+        if isinstance(self._closure, Product):
+            return self._closure
+        raise NotClosedError(f"{_NO_ALGEBRA}\n{self._closure}")
 
     @property
     def algebra(self) -> LieAlgebra:

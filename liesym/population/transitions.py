@@ -1,16 +1,27 @@
-"""A model as transitions between counts, if it is a Markov chain on counts."""
+"""A model as transitions between counts."""
 
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from liesym.models.model import Model
 from liesym.models.propensity import falling
 from liesym.models.reaction import Reaction
-from liesym.operators.family import Family, Terms
+from liesym.operators.family import Family, Monomial, Terms
 from liesym.operators.normal_form import BurstFunction
-from liesym.operators.weyl import Weyl
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """A generator on counts: reactions, each of which conserves probability, and what is left."""
+
+    species: tuple[str, ...]
+    reactions: tuple[Reaction, ...]
+    gain: sp.Expr = sp.S.Zero
+    """The rate, in the counts, at which the total changes."""
+    is_markov: bool = True
+    """False if there is a gain, or a rate is complex or evidently negative."""
 
 
 def is_evidently_negative(rate: sp.Expr) -> bool:
@@ -19,12 +30,15 @@ def is_evidently_negative(rate: sp.Expr) -> bool:
 
 
 def conserves_probability(family: Family, terms: Terms) -> bool:
-    totals: dict[object, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    return not any(value.has(sp.I) for value in terms.values()) and not _gains(family, terms)
+
+
+def _gains(family: Family, terms: Terms) -> dict[Monomial, sp.Expr]:
+    """The sums of the columns of a generator that do not vanish."""
+    totals: dict[Monomial, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for monomial, value in terms.items():
         totals[family.source(monomial)] += value
-    if any(value.has(sp.I) for value in terms.values()):
-        return False
-    return all(map(_vanishes, totals.values()))
+    return {source: total for source, total in totals.items() if not _vanishes(total)}
 
 
 def _vanishes(total: sp.Expr) -> bool:
@@ -32,26 +46,40 @@ def _vanishes(total: sp.Expr) -> bool:
 
 
 def transitions_of(model: Model) -> tuple[Reaction, ...] | None:
-    """The reactions as written, or those that the operators amount to."""
+    """The reactions of a Markov chain on counts, or None if the model is not one."""
+    found = transitions_in(model)
+    return found.reactions if found and found.is_markov else None
+
+
+def transitions_in(model: Model) -> Transitions | None:
+    """The reactions as written, or those that the operators amount to. None without counts."""
     if model._reactions is not None:
-        return tuple(r for r in model._reactions if (r.change or r.burst) and r.rate != 0)
+        acting = (r for r in model._reactions if (r.change or r.burst) and r.rate != 0)
+        return Transitions(model.species, tuple(acting))
+    if model.schrodinger or not model.species:
+        return None
     form = model._normal_form()
-    if model.schrodinger or not isinstance(form.family, Weyl):
-        return None
-    if not conserves_probability(form.family, form.terms):
-        return None
-    counts, rates = [sp.Symbol(name) for name in model.species], defaultdict(list)
-    for (raised, lowered), value in form.terms.items():
-        steps = zip(model.species, raised, lowered, strict=True)
+    return transitions_from(form.family, form.terms, model.species, form.bursts)
+
+
+def transitions_from(
+    family: Family, terms: Terms, species: tuple[str, ...], bursts: sp.Expr = sp.S.Zero
+) -> Transitions:
+    """The transitions of a normal form in the counts."""
+    counts, rates = [sp.Symbol(name) for name in species], defaultdict(list)
+    for (raised, lowered), value in terms.items():
+        steps = zip(species, raised, lowered, strict=True)
         if change := tuple((name, p - q) for name, p, q in steps if p != q):
             rates[change].append(value * sp.Mul(*map(falling, counts, lowered)))
-    found = [Reaction("", change, _factored(terms)) for change, terms in sorted(rates.items())]
-    for burst in sp.ordered(form.bursts.atoms(BurstFunction)):
-        rate = form.bursts.replace(BurstFunction, lambda *x, own=burst.args: sp.Integer(x == own))
+    found = [Reaction("", change, _factored(parts)) for change, parts in sorted(rates.items())]
+    for burst in sp.ordered(bursts.atoms(BurstFunction)):
+        rate = bursts.replace(BurstFunction, lambda *x, own=burst.args: sp.Integer(x == own))
         found.append(Reaction("", (), rate, (burst.args[0].name, burst.args[1])))
-    if any(is_evidently_negative(reaction.rate) for reaction in found):
-        return None
-    return tuple(replace(reaction, name=arrow(reaction)) for reaction in found)
+    gains = _gains(family, terms).items()
+    gain = sp.Add(*(total * sp.Mul(*map(falling, counts, lowered)) for lowered, total in gains))
+    is_signed = any(r.rate.has(sp.I) or is_evidently_negative(r.rate) for r in found)
+    reactions = tuple(replace(reaction, name=arrow(reaction)) for reaction in found)
+    return Transitions(species, reactions, gain, is_markov=gain == 0 and not is_signed)
 
 
 def _factored(terms: list[sp.Expr]) -> sp.Expr:

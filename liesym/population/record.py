@@ -1,0 +1,200 @@
+"""Who does what at which rate, where individuals act independently.
+
+This is a multitype branching process with immigration. The symbolic formulas, the displays and
+the generated solvers all read this one record.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+from sympy.utilities.iterables import connected_components, strongly_connected_components
+
+
+@dataclass(frozen=True)
+class Geometric:
+    mean: sp.Expr
+
+    def pgf(self, z: sp.Expr) -> sp.Expr:
+        return 1 / (1 + self.mean * (1 - z))
+
+    def factorial_moment(self, order: int) -> sp.Expr:
+        return sp.factorial(order) * self.mean**order
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A number of individuals of one species that is random, or is a parameter."""
+
+    species: int
+    law: Geometric
+
+
+@dataclass(frozen=True)
+class Channel:
+    """At this rate, one individual of ``source`` is replaced by the offspring and the batches.
+
+    A channel with no source is an inflow.
+    """
+
+    name: str
+    rate: sp.Expr
+    source: int | None
+    offspring: tuple[int, ...]
+    batches: tuple[Batch, ...] = ()
+
+    @cached_property
+    def made(self) -> frozenset[int]:
+        """The species among the offspring and the batches."""
+        fixed = (index for index, count in enumerate(self.offspring) if count)
+        return frozenset([*fixed, *(batch.species for batch in self.batches)])
+
+    @property
+    def multiplies(self) -> bool:
+        """Whether the channel can leave more than one individual."""
+        return bool(self.batches) or sum(self.offspring) > 1
+
+    def pgf(self, z: Sequence[sp.Expr]) -> sp.Expr:
+        """The generating function of what the channel leaves."""
+        fixed = (x**count for x, count in zip(z, self.offspring, strict=True) if count)
+        return sp.Mul(*fixed, *(batch.law.pgf(z[batch.species]) for batch in self.batches))
+
+
+@dataclass(frozen=True)
+class Vacancy:
+    """A hidden species, whose count is ``capacity`` less the weighted counts of the others."""
+
+    capacity: sp.Expr
+    weights: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Population:
+    """The species are numbered first, and then the vacancies."""
+
+    time: sp.Symbol
+    species: tuple[str, ...]
+    channels: tuple[Channel, ...]
+    vacancies: tuple[Vacancy, ...] = ()
+    gains: tuple[tuple[int | None, sp.Expr], ...] = ()
+    """The rate at which each individual of a species, or the empty state, changes the total."""
+    catalysts: tuple[int, ...] = ()
+    """The species that nothing changes, and whose counts stand in the rates as symbols."""
+    is_markov: bool = True
+    """False with gains, catalysts or rates of either sign, which only the formulas take."""
+
+    @property
+    def size(self) -> int:
+        """The number of species and vacancies."""
+        return len(self.species) + len(self.vacancies)
+
+    def channels_of(self, source: int | None) -> list[Channel]:
+        """What befalls an individual of one species, or with None the inflows."""
+        return self._by_source.get(source, [])
+
+    def gain_of(self, source: int | None) -> sp.Expr:
+        """The rate at which an individual changes the total, which is 0 in a Markov process."""
+        return sp.Add(*(rate for owner, rate in self.gains if owner == source))
+
+    def children(self, source: int | None) -> set[int]:
+        """The species that an individual, or the inflow, gives rise to in one step."""
+        return {index for channel in self.channels_of(source) for index in channel.made}
+
+    def descendants(self, species: Iterable[int]) -> list[int]:
+        """These species, and all that their individuals can give rise to."""
+        found, pending = set(), set(species)
+        while pending:
+            found |= pending
+            pending = {child for index in pending for child in self.children(index)} - found
+        return sorted(found)
+
+    def ancestors(self, species: Iterable[int]) -> list[int]:
+        """These species, and all whose individuals can give rise to them."""
+        found = set(species)
+        for layer in self.layers():
+            if any(index in found or self.children(index) & found for index in layer):
+                found.update(layer)
+        return sorted(found)
+
+    def layers(self) -> list[list[int]]:
+        """The classes of species that can all give rise to each other, with offspring first."""
+        everyone = list(range(self.size))
+        edges = [(index, child) for index in everyone for child in sorted(self.children(index))]
+        return list(map(sorted, strongly_connected_components((everyone, edges))))
+
+    def groups(self) -> list[list[int]]:
+        """The species and vacancies, in groups whose counts are independent of each other."""
+        links = [[*x.made, *([] if x.source is None else [x.source])] for x in self.channels]
+        for index, vacancy in enumerate(self.vacancies, start=len(self.species)):
+            links.append([index, *(k for k, weight in enumerate(vacancy.weights) if weight)])
+        edges = [(link[0], other) for link in links for other in link[1:]]
+        return sorted(map(sorted, connected_components((list(range(self.size)), edges))))
+
+    def is_affine(self, species: Iterable[int]) -> bool:
+        """Whether no individual of these species, and no descendant, ever multiplies."""
+        family = self.descendants(species)
+        return not any(channel.multiplies for k in family for channel in self.channels_of(k))
+
+    def restricted(self, group: Sequence[int]) -> "Population":
+        """The population of some species and vacancies alone, numbered in their sorted order.
+
+        Its law is the marginal law of the whole, if the group holds all its own ancestors.
+        """
+        place = {index: k for k, index in enumerate(sorted(group))}
+        visible = [index for index in place if index < len(self.species)]
+        hidden = (self.vacancies[k - len(self.species)] for k in list(place)[len(visible) :])
+        channels = (
+            replace(
+                channel,
+                source=None if channel.source is None else place[channel.source],
+                offspring=tuple(channel.offspring[index] for index in place),
+                batches=tuple(Batch(place[x.species], x.law) for x in channel.batches),
+            )
+            for channel in self.ignoring(set(range(self.size)) - set(place)).channels
+        )
+        return replace(
+            self,
+            species=tuple(self.species[index] for index in visible),
+            channels=tuple(channels),
+            vacancies=tuple(
+                Vacancy(x.capacity, tuple(x.weights[index] for index in visible)) for x in hidden
+            ),
+        )
+
+    def ignoring(self, species: set[int]) -> "Population":
+        """The population in which these species are never made and never act."""
+        channels = []
+        for channel in self.channels:
+            offspring = tuple(n * (k not in species) for k, n in enumerate(channel.offspring))
+            batches = tuple(batch for batch in channel.batches if batch.species not in species)
+            is_idle = not batches and all(
+                count == (index == channel.source) for index, count in enumerate(offspring)
+            )
+            if channel.source not in species and not is_idle:
+                channels.append(replace(channel, offspring=offspring, batches=batches))
+        return replace(self, channels=tuple(channels))
+
+    def without_vacancies(self) -> "Population":
+        """The same generator on the species alone, where crowding is a negative rate."""
+        if not self.vacancies:
+            return self
+        visible, channels = len(self.species), []
+        for channel in self.channels:
+            made = channel.offspring[:visible]
+            if channel.source is None or channel.source < visible:
+                channels.append(replace(channel, offspring=made))
+                continue
+            vacancy = self.vacancies[channel.source - visible]
+            inflow = channel.rate * vacancy.capacity
+            channels.append(replace(channel, rate=inflow, source=None, offspring=made))
+            for index, weight in enumerate(vacancy.weights):
+                if weight:
+                    litter = tuple(count + (k == index) for k, count in enumerate(made))
+                    rate = -weight * channel.rate
+                    channels.append(replace(channel, rate=rate, source=index, offspring=litter))
+        return replace(self, channels=tuple(channels), vacancies=(), is_markov=False)
+
+    @cached_property
+    def _by_source(self) -> dict[int | None, list[Channel]]:
+        return sp.sift(self.channels, lambda channel: channel.source)

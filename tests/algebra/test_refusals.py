@@ -75,7 +75,7 @@ def test_an_infinite_algebra_shows_its_brackets_and_the_ways_out(model):
 
 def refusal_of(text, **options):
     with pytest.raises(ls.NotClosedError) as refusal:
-        ls.solve(ls.reactions(text), **options)
+        _ = ls.solve(ls.reactions(text), **options).algebra
     return str(refusal.value)
 
 
@@ -100,7 +100,7 @@ def test_a_refusal_names_the_reaction_and_only_the_ways_out_that_apply():
 )
 def test_other_rates_point_to_direct_integration(text, message):
     with pytest.raises(ls.NotClosedError, match=message) as refusal:
-        ls.solve(ls.reactions(text))
+        _ = ls.solve(ls.reactions(text)).algebra
     assert "ls.direct" in str(refusal.value)
 
 

@@ -68,6 +68,11 @@ def _with_model(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
         help="keep counts that never fall up to M, or SPECIES=M, exactly",
         **_SEVERAL,
     )
+    group.add_argument(
+        "--basis",
+        choices=["terms", "minimal"],
+        help="as factors, take the reactions and their brackets, or the smallest algebra",
+    )
     for limit in ("dimension", "degree"):
         words = f"the {limit} at which closure gives up"
         group.add_argument(f"--max-{limit}", type=int, metavar="N", help=words)

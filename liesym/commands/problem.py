@@ -32,6 +32,7 @@ def read_model(options: Namespace, *, for_solver: bool) -> NetworkModel:
 def solved(model: NetworkModel, options: Namespace) -> Solution:
     return solve(
         model,
+        basis=options.basis,
         truncate=values.counts(options.truncate, "--truncate", model.species) or None,
         max_dimension=options.max_dimension,
         max_degree=options.max_degree,

@@ -15,10 +15,11 @@ from liesym.algebra.naming import name_elements
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
 from liesym.algebra.truncation import Truncate, truncation_limits
+from liesym.algebra.written import pieces_of, term_basis, terms_of
 from liesym.derivation.choice import Chooser, without_inflow
 from liesym.derivation.conditions import divisors, non_zero
 from liesym.derivation.product import Product
-from liesym.errors import ModelError
+from liesym.errors import ModelError, NotClosedError
 from liesym.models.model import Model, NormalForm
 from liesym.operators.atoms import Survey, survey
 from liesym.operators.family import Terms
@@ -29,14 +30,16 @@ from liesym.operators.weyl import Weyl
 
 
 def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> Product:
-    """Choose the factors. ``basis`` is a list of operators, "minimal" or None."""
-    minimal = basis == "minimal"
-    given = [] if basis is None or minimal else basis
+    """Choose the factors. ``basis`` is a list of operators, "minimal", "terms" or None."""
+    given = [] if basis is None or isinstance(basis, str) else basis
     form = model._normal_form(given)
     monomials = [*form.terms, *(m for X in given for m in _constant_terms(X, form, model))]
     space = Space(form.family, truncation_limits(truncate, form.family, monomials))
-    chooser = Chooser(model, form, space, limits, independent_vectors(space, given))
-    choice = chooser.choose(minimal)
+    if basis == "terms":
+        fixed = _written_basis(model, form, space, limits)
+    else:
+        fixed = independent_vectors(space, given)
+    choice = Chooser(model, form, space, limits, fixed).choose(basis == "minimal")
 
     found = survey([model.generator, *given])
     taken = found.names() if model._reactions is None else survey(given).names()
@@ -58,6 +61,21 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
         generator={monomial: phase * value for monomial, value in finite.items()},
         conditions=_conditions(coordinates, choice.groups),
     )
+
+
+def _written_basis(model: Model, form: NormalForm, space: Space, limits: Limits) -> list[Vector]:
+    """The terms of H and their brackets, without an inflow that keeps them from closing."""
+    t, is_written = model.time, not model._reactions
+    if form.bursts == 0:
+        terms = (
+            terms_of(space, model.generator, t) if is_written else pieces_of(space, form.terms, t)
+        )
+        try:
+            return term_basis(space, terms, limits)
+        except NotClosedError:
+            if not isinstance(form.family, Weyl) or model.schrodinger:
+                raise
+    return term_basis(space, pieces_of(space, without_inflow(form.terms), t), limits)
 
 
 def _constant_terms(operator: sp.Expr, form: NormalForm, model: Model) -> Terms:

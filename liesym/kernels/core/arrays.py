@@ -3,8 +3,23 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 Array = np.ndarray
+
+# How many numbers an intermediate array may hold, to stay in the processor's cache, to be of an
+# everyday size, or to take no more than a modest part of the memory.
+FITS_CACHE = 2**16
+USUAL_CHUNK = 2**18
+FITS_MEMORY = 2**22
+# The exponential of this leaves room for a large factor before it overflows.
+LARGEST_EXPONENT = 600
+# Added to a divisor that may be zero.
+TINY = 1e-300
+# A convolution is done shift by shift if it has fewer products than this, and as a product with a
+# Toeplitz matrix if that has at most this many rows and serves more than a few lines.
+SHORT_CONVOLUTION = 4096
+FEW_LINES = 8
 
 
 def ragged_ranges(lengths: Array) -> tuple[Array, Array]:
@@ -13,7 +28,7 @@ def ragged_ranges(lengths: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (np.cumsum(lengths) - lengths)[owner]
 
 
-def chunks(count: int, cost_each: float, budget: float = 2**18) -> Iterator[slice]:
+def chunks(count: int, cost_each: float, budget: float = USUAL_CHUNK) -> Iterator[slice]:
     """Slices of range(count) that each hold about `budget` numbers."""
     step = max(1, int(budget // max(cost_each, 1)))
     return (slice(first, min(first + step, count)) for first in range(0, count, step))
@@ -39,7 +54,7 @@ def toeplitz_rows(first: Array, size: int) -> Array:
     """The upper triangular matrix whose row i is `first` moved i places to the right."""
     padded = np.zeros(2 * size)
     padded[size : size + len(first)] = first[:size]
-    return np.ndarray((size, size), float, padded, 8 * size, (-8, 8)).copy()
+    return sliding_window_view(padded, size)[:0:-1].copy()
 
 
 def convolve_last(grid: Array, weights: Array) -> Array:
@@ -55,11 +70,11 @@ def convolve_last(grid: Array, weights: Array) -> Array:
     low, high = used[0], used[-1] + 1
     lines = grid.reshape(len(grid), -1, size)
     summed = result.reshape(lines.shape)
-    if lines.shape[0] * lines.shape[1] > high - low and size * (high - low) < 4096:
+    if lines.shape[0] * lines.shape[1] > high - low and size * (high - low) < SHORT_CONVOLUTION:
         for shift in used:
             summed[..., shift:] += weights[:, shift, None, None] * lines[..., : size - shift]
         return result
-    if lines.shape[1] > 8 and size <= 4096:
+    if lines.shape[1] > FEW_LINES and size <= SHORT_CONVOLUTION:
         for row, kernel in enumerate(weights):
             summed[row] = lines[row] @ toeplitz_rows(kernel, size)
         return result

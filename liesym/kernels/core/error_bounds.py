@@ -9,9 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.batch import Formulas, Job
 
 _ROUNDING = 2.0**-53
+# A result that underflows is wrong by up to this much.
+_UNDERFLOW = 1e-305
+# expm1(r t) / r keeps its digits near r = 0, but its derivative in r loses as many as r t is
+# small. This error, added where derivatives are wanted, asks for r t above 1e-8.
+_SLOPE_PENALTY = 1e-4 * _ROUNDING
 
 # The derivative of each function, from its argument x and its value y.
 _DERIVATIVES: dict[str, Callable[[Any, Any], Any]] = {
@@ -40,7 +46,7 @@ class Tracked:
 
     def _result(self, value: Any, by_self: Any, other: Any = None, by_other: Any = 0) -> "Tracked":
         """An operation's result, from its partial derivatives."""
-        error = abs(by_self) * self.error + _ROUNDING * abs(value) + 1e-305
+        error = abs(by_self) * self.error + _ROUNDING * abs(value) + _UNDERFLOW
         slope = None if self.slope is None else by_self * self.slope
         if type(other) is Tracked:
             error = error + abs(by_other) * other.error
@@ -91,13 +97,11 @@ class Tracked:
         value = function(self.value)
         result = self._result(value, _DERIVATIVES[function.__name__](self.value, value))
         if self.slope is not None and function in (np.expm1, np.log1p):
-            # expm1(r t) / r keeps its digits near r = 0, but its derivative in r loses as
-            # many as r t is small. This asks for r t above 1e-8.
-            result.error = result.error + 1e-4 * _ROUNDING
+            result.error = result.error + _SLOPE_PENALTY
         return result
 
 
-def evaluate_tracked(formulas: Any, holds: Any, job: Job) -> tuple[list[Tracked], Any]:
+def evaluate_tracked(formulas: Formulas, holds: Formulas, job: Job) -> tuple[list[Tracked], Array]:
     """formulas(t0, t, t - t0, values) with errors, and where holds(t0, t, values) allows them."""
     single = len(job.t) == 1  # Scalars are several times faster than arrays of one.
     rows = 0 if single else slice(None)

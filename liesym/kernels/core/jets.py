@@ -11,6 +11,12 @@ from liesym.kernels.core.arrays import Array, run_starts
 
 # A finite stand-in for log(0), so that a count of zero times it is zero.
 LOG_ZERO = -1e200
+# Below this, a derivative divided by its value could overflow.
+SMALLEST_DIVISOR = 1e-250
+# From this count on, a difference of two log-factorials loses more than 1e-9.
+STIRLING_COUNT = 10**6
+# From this count on, Stirling's series up to its term in 1 / n is exact to rounding.
+STIRLING_EXACT = 10**4
 
 
 def safe_log(value: Array) -> Array:
@@ -22,7 +28,7 @@ def log_jet(linear: Array) -> Array:
     jet = np.zeros(linear.shape)
     jet[0] = safe_log(linear[0])
     if len(jet) > 1:
-        np.divide(linear[1:], linear[0], out=jet[1:], where=linear[0] > 1e-250)
+        np.divide(linear[1:], linear[0], out=jet[1:], where=linear[0] > SMALLEST_DIVISOR)
     return jet
 
 
@@ -83,9 +89,9 @@ def log_falling(total: Array, taken: Array) -> Array:
     """log(total! / (total - taken)!), for 0 <= taken <= total."""
     left = total - taken
     plain = log_factorial(total) - log_factorial(left)
-    if total.max(initial=0) < 10**6:
+    if total.max(initial=0) < STIRLING_COUNT:
         return plain
     # Two huge log-factorials cancel, so take the difference of their Stirling series.
     low, high = left + 1.0, total + 1.0
     series = (low - 0.5) * np.log1p(taken / low) + taken * (np.log(high) - 1 - 1 / 12 / low / high)
-    return np.where(left > 10**4, series, plain)
+    return np.where(left > STIRLING_EXACT, series, plain)

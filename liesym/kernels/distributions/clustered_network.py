@@ -5,9 +5,10 @@ from math import prod
 
 import numpy as np
 
-from liesym.kernels.core.arrays import Array, box_states, chunks
+from liesym.kernels.core.arrays import FITS_MEMORY, Array, box_states, chunks
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.jets import LOG_ZERO, exp_jet, log_add, log_factorial, log_sum
+from liesym.kernels.core.work import check_work
 from liesym.kernels.distributions.clusters import ClusteredPart, Inflow, log_any_left
 from liesym.kernels.distributions.network import (
     add_founders,
@@ -18,9 +19,16 @@ from liesym.kernels.distributions.network import (
 )
 from liesym.kernels.distributions.parts import Draw
 from liesym.kernels.inversion.cauchy_fft import log_coefficient_by_fft
-from liesym.kernels.inversion.panjer import log_compound, too_much_work
+from liesym.kernels.inversion.panjer import log_compound
 from liesym.kernels.inversion.saddle import Coefficient
 from liesym.kernels.linear_system.fundamental_matrix import transfer
+
+# The work of integrating the chance of one kind of cluster over the times of arrival.
+CLUSTER_WORK = 5000
+# The quadrature is checked on at most this many kinds of cluster.
+MAX_PROBES = 1500
+# For draws it is checked up to this size, past which the integrands hardly change their shapes.
+SAMPLED_CLUSTER = 1000
 
 
 def _burst_density(inflow: Inflow, steps: Array, rates: Array, fates: Array) -> Array:
@@ -66,8 +74,7 @@ class ClusteredNetwork(ClusteredPart):
     def _steps(self, shape: Array) -> Array:
         if not self.has_bursts:
             shape = np.minimum(shape, self.largest + 1)
-        if prod(shape.tolist()) > 4e6:
-            raise too_much_work(tuple(shape))
+        check_work(CLUSTER_WORK * prod(shape.tolist()), shape - 1)
         steps = box_states(tuple(shape))
         return steps if self.has_bursts else steps[steps.sum(axis=1) <= self.largest]
 
@@ -75,7 +82,7 @@ class ClusteredNetwork(ClusteredPart):
         """A multinomial peak is as wide as the root of its counts, so squares are close enough."""
         if not self.has_bursts:
             return self._steps(shape)
-        most = max(2, int(1500 ** (1 / len(shape))))
+        most = max(2, int(MAX_PROBES ** (1 / len(shape))))
         roots = (np.linspace(0, top, min(most, int(top) + 2)) for top in np.sqrt(shape - 1))
         axes = [np.unique(np.round(root**2).astype(np.int64)) for root in roots]
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(shape))
@@ -109,17 +116,15 @@ class ClusteredNetwork(ClusteredPart):
 
     def sampler(self, job: Job) -> Draw:
         visible = len(self.species)
-        nodes = self.sampling_nodes(job, self._probes(np.full(visible, 1001)))
+        nodes = self.sampling_nodes(job, self._probes(np.full(visible, SAMPLED_CLUSTER + 1)))
         fates = fates_of(transfer(self.system, job), visible)[0]
         from_nodes = fates_of(nodes.solution, visible)[0]
 
         def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
-            result = draw_fates(rng, fates[row], self.founders(job, row, counts)).sum(axis=1)
-            for some in chunks(len(row), len(nodes.row) / len(job.t), 2**20):
+            result = draw_fates(rng, fates[row], self.founders(job, row, counts))
+            for some in chunks(len(row), len(nodes.row) / len(job.t), FITS_MEMORY / 4):
                 for path, node, new in self.arrivals(rng, nodes, row[some]):
-                    np.add.at(
-                        result[some], path, draw_fates(rng, from_nodes[node], new).sum(axis=1)
-                    )
+                    np.add.at(result[some], path, draw_fates(rng, from_nodes[node], new))
             return result
 
         return draw

@@ -1,16 +1,18 @@
 """One species with births and immigration, batches or bursts."""
 
-from functools import reduce
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
-from liesym.kernels.core.arrays import Array, chunks, convolve_last
+from liesym.kernels.core.arrays import FITS_CACHE, FITS_MEMORY, Array, chunks, convolve_last
 from liesym.kernels.core.batch import Job
+from liesym.kernels.core.draws import MAX_COUNT
 from liesym.kernels.core.jets import LOG_ZERO, exp_jet, log_add, log_sum
 from liesym.kernels.distributions.clusters import ClusteredPart, Inflow, log_any_left
 from liesym.kernels.distributions.one_species import descendants_pmf
 from liesym.kernels.distributions.parts import Draw
+from liesym.kernels.immigration.closed_arrivals import ConstantRatio, PowerRatio
 from liesym.kernels.inversion.cauchy_fft import log_coefficient_by_fft
 from liesym.kernels.inversion.panjer import compound_pmf, log_compound
 from liesym.kernels.inversion.saddle import Coefficient
@@ -21,6 +23,10 @@ from liesym.kernels.linear_system.kendall import (
     lineage_from,
     log_descendants,
 )
+
+# One integral is needed for every count up to the one that is asked for.
+MAX_CLUSTERED_COUNT = 2_000_000
+SMALL_COUNT = 32
 
 
 def one_line(lineage: Lineage, counts: Array) -> Array:
@@ -39,19 +45,23 @@ def line_of(inflow: Inflow, rates: Array, solution: Array) -> Lineage:
     births = log_add(solution[..., 0, 1], mean)
     members = log_add(np.zeros(births.shape), births)
     die = log_add(np.zeros(births.shape), solution[..., 0, 1]) - members
-    return Lineage(mean - members, die, births - members, -members)
+    return Lineage(mean - members, die, -log_add(np.zeros(births.shape), -births), -members)
 
 
+@dataclass(kw_only=True)
 class ClusteredSpecies(ClusteredPart):
     """The founders' descendants, plus a compound Poisson number that stems from the inflow.
 
     `shape` and `closed` are shortcuts for rates that let the inflow integral be done exactly.
     """
 
-    def __init__(self, *part: Any, shape: Any = None, closed: Any = None, **named: Any) -> None:
-        super().__init__(*part, **named)
-        self.shape, self.closed = shape, closed
-        self.is_bounded = not self.has_bursts and (0, 1) not in self.system.edges
+    shape: ConstantRatio | None = None
+    closed: PowerRatio | None = None
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether there are neither bursts nor births, so that no arrival outgrows its batch."""
+        return not self.has_bursts and (0, 1) not in self.system.edges
 
     def density(self, steps: Array, rates: Array, solution: Array) -> Array:
         terms = []
@@ -72,6 +82,8 @@ class ClusteredSpecies(ClusteredPart):
 
     def probes(self, top: int) -> Array:
         """Counts so close that every c_k between them peaks in a stretch that they resolve."""
+        # Among the sizes up to a batch, binomial peaks are evenly spaced in the arcsine. Beyond
+        # it, negative binomial ones are evenly spaced in the logarithm.
         batch, root = self.largest, np.sqrt(self.largest)
         counts = batch * np.sin(np.linspace(0, np.pi / 2, int(4 * root))) ** 2
         if not self.is_bounded:
@@ -106,14 +118,17 @@ class ClusteredSpecies(ClusteredPart):
         lineage = self._lineage(job, row)
         if self.shape and (order := self.shape.evaluate(job)) is not None:
             return log_descendants(lineage, initial[:, 0], state[:, 0], order[:, row])
-        if state.max() > 2_000_000:
-            raise ValueError("With batches or immigration, logpmf takes counts up to 2,000,000.")
+        if state.max() > MAX_CLUSTERED_COUNT:
+            raise ValueError(
+                f"With batches or immigration, logpmf takes counts up to {MAX_CLUSTERED_COUNT:,}."
+            )
         clusters, result = self._clusters(job, int(state.max())), np.empty(lineage.die.shape)
-        octave = np.log2(state[:, 0] + 32).astype(int)
+        # Queries of about the same size share their arrays, and so do all small ones.
+        octave = np.log2(state[:, 0] + SMALL_COUNT).astype(int)
         for queries in (np.flatnonzero(octave == level) for level in np.unique(octave)):
             top = max(int(state[queries].max()), 1)
             steps = np.arange(self._most(top) + 1)
-            for some in (queries[chunk] for chunk in chunks(len(queries), len(steps), 2**16)):
+            for some in (queries[chunk] for chunk in chunks(len(queries), len(steps), FITS_CACHE)):
                 own = clusters[:, row[some], 1 : len(steps)]
                 result[:, some] = _log_sum_of(
                     own, lineage.take(some), steps, initial[some], state[some]
@@ -126,12 +141,12 @@ class ClusteredSpecies(ClusteredPart):
             return lambda rng, row, counts: draw_descendants(
                 rng, lineage.take(row), counts[:, 0], order[0, row]
             )[:, None]
-        nodes = self.sampling_nodes(job, self.probes(2**50))
+        nodes = self.sampling_nodes(job, self.probes(MAX_COUNT))
         from_nodes = lineage_from(nodes.solution)
 
         def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
             result = draw_descendants(rng, lineage.take(row), counts[:, 0])
-            for some in chunks(len(row), len(nodes.row) / len(job.t), 2**22):
+            for some in chunks(len(row), len(nodes.row) / len(job.t), FITS_MEMORY):
                 for path, node, new in self.arrivals(rng, nodes, row[some]):
                     np.add.at(
                         result[some], path, draw_descendants(rng, from_nodes.take(node), new[:, 0])

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import gammaln
 
-from liesym.kernels.core.arrays import Array, chunks, convolve_last
+from liesym.kernels.core.arrays import FITS_CACHE, FITS_MEMORY, Array, chunks, convolve_last
 from liesym.kernels.core.batch import Job
+from liesym.kernels.core.draws import draw_binomial, draw_poisson
 from liesym.kernels.core.jets import log_factorial
 from liesym.kernels.distributions.parts import Draw, Part
 from liesym.kernels.linear_system.fundamental_matrix import transfer
@@ -12,12 +13,17 @@ from liesym.kernels.linear_system.kendall import (
     Lineage,
     binomial_pmf,
     draw_descendants,
-    draw_poisson,
     lineage_from,
     log_binomial_poisson,
     log_descendants,
     poisson_pmf,
 )
+
+# Up to this many surviving lines, a whole table of their sizes is quicker than a window of it for
+# each count. A table that more than a few queries share may be larger.
+OWN_LINES = 300
+SHARED_LINES = 3000
+FEW_QUERIES = 8
 
 
 class AffineSpecies(Part):
@@ -39,7 +45,7 @@ class AffineSpecies(Part):
         survive, _, arrivals = np.exp(self._law(job, np.arange(len(job.t))))[:, 0]
 
         def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
-            survivors = rng.binomial(counts[:, 0], np.minimum(survive[row], 1))
+            survivors = draw_binomial(rng, counts[:, 0], survive[row])
             return (survivors + draw_poisson(rng, arrivals[row]))[:, None]
 
         return draw
@@ -49,8 +55,8 @@ def descendants_pmf(lineage: Lineage, founders: Array, size: int, shape: Array |
     """The chances of j surviving lines, times the chances that j lines have k members."""
     lines = min(size, founders.max() + 1)
     extra = np.zeros(len(founders)) if shape is None else shape[0]
-    shared = len(founders) > 8 and not np.ptp(np.vstack([*lineage, extra]), axis=1).any()
-    if lines > (3000 if shared else 300) or lines * size > 2**24:
+    shared = len(founders) > FEW_QUERIES and not np.ptp(np.vstack([*lineage, extra]), axis=1).any()
+    if lines > (SHARED_LINES if shared else OWN_LINES) or lines * size > 4 * FITS_MEMORY:
         # With many founders only a window of j matters for each k.
         query, count = np.divmod(np.arange(len(founders) * size), size)
         shape = None if shape is None else shape[:, query]
@@ -60,7 +66,7 @@ def descendants_pmf(lineage: Lineage, founders: Array, size: int, shape: Array |
     if shared:
         return survivors @ _members(lineage.take(slice(1)), extra[:1], lines, size)[0]
     result = np.empty((len(founders), 1, size))
-    for rows in chunks(len(founders), lines * size, 2**16):
+    for rows in chunks(len(founders), lines * size, FITS_CACHE):
         result[rows] = survivors[rows, None] @ _members(
             lineage.take(rows), extra[rows], lines, size
         )
@@ -92,6 +98,8 @@ class MoebiusSpecies(Part):
 
     def sampler(self, job: Job) -> Draw:
         lineage = lineage_from(transfer(self.system, job))
-        return lambda rng, row, counts: draw_descendants(rng, lineage.take(row), counts[:, 0])[
-            :, None
-        ]
+
+        def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
+            return draw_descendants(rng, lineage.take(row), counts[:, 0])[:, None]
+
+        return draw

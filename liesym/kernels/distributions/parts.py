@@ -1,13 +1,15 @@
 """A group of species that interact with each other and with no others."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.jets import log_sum
+from liesym.kernels.distributions.vacancies import Vacancies
 from liesym.kernels.linear_system.fundamental_matrix import transfer
 from liesym.kernels.linear_system.system import LinearSystem
 
@@ -15,6 +17,7 @@ from liesym.kernels.linear_system.system import LinearSystem
 Draw = Callable[[np.random.Generator, Array, Array], Array]
 
 
+@dataclass
 class Part:
     """Moments of a group; subclasses add the distribution that the form of its flow allows.
 
@@ -24,17 +27,12 @@ class Part:
     """
 
     # How many rows of a job to take at once.
-    batch = 8192
+    batch: ClassVar[int] = 8192
 
-    def __init__(
-        self,
-        species: tuple[int, ...],
-        system: LinearSystem,
-        moments: LinearSystem | None = None,
-        vacancies: Any = None,
-    ) -> None:
-        self.species, self.system, self.vacancies = list(species), system, vacancies
-        self.moments = moments or system
+    species: tuple[int, ...]
+    system: LinearSystem
+    moments: LinearSystem | None = None
+    vacancies: Vacancies | None = None
 
     def founders(self, job: Job, row: Array, initial: Array) -> Array:
         """The initial counts, with those of any hidden species after them."""
@@ -42,17 +40,17 @@ class Part:
 
     def mean(self, job: Job, row: Array, initial: Array) -> Array:
         founders = self.founders(job, row, initial)
-        solution = transfer(self.moments, job)[0, row, : len(self.species)]
+        solution = transfer(self.moments or self.system, job)[0, row, : len(self.species)]
         return _expected(solution, founders)
 
     def covariance(self, job: Job, row: Array, initial: Array) -> Array:
-        founders = self.founders(job, row, initial)
-        solution = transfer(self.moments, job)[:, row]
+        founders, moments = self.founders(job, row, initial), self.moments or self.system
+        solution = transfer(moments, job)[:, row]
         size, each = founders.shape[1], np.arange(founders.shape[1])
         logs = solution[0, :, :size, :size]
         spread = np.exp(logs + np.log(founders[:, None, :]) / 2)
         result = -spread @ spread.swapaxes(1, 2)
-        if self.moments.conserved:
+        if moments.conserved:
             others = np.where(np.eye(size + 1)[:size, None], -np.inf, 0)
             columns = solution[..., None, : size + 1, :size].swapaxes(-1, -2)
             complement = np.exp(log_sum(columns + others)[0])
@@ -61,7 +59,7 @@ class Part:
         variance = np.where(founders[:, None, :] > 0, np.exp(logs) * complement, 0)
         result[:, each, each] = (variance * founders[:, None, :]).sum(axis=2)
         result[:, each, each] += np.exp(solution[0, :, :size, -1])
-        if not self.moments.conserved:
+        if not moments.conserved:
             first, second = np.triu_indices(size)
             cumulants = _expected(solution[0, :, size:-1], founders)
             result[:, first, second] += cumulants
@@ -89,6 +87,6 @@ def _no_distribution() -> ValueError:
 
 def _expected(logs: Array, founders: Array) -> Array:
     own = np.exp(logs[..., : founders.shape[1]])
-    return np.where(founders[:, None] > 0, own * founders[:, None], 0).sum(axis=2) + np.exp(
-        logs[..., -1]
-    )
+    # A species with no founders adds nothing, even where the mean of its line overflows.
+    descendants = np.where(founders[:, None] > 0, own * founders[:, None], 0).sum(axis=2)
+    return descendants + np.exp(logs[..., -1])

@@ -7,6 +7,9 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job, stack_formulas
 
+# A capacity such as a density times a volume is whole only up to rounding.
+CAPACITY_ROUNDING = 1e-12
+
 
 class Vacancies(NamedTuple):
     """Each hidden count is a capacity less a weighted sum of the counts."""
@@ -19,7 +22,7 @@ class Vacancies(NamedTuple):
         capacities = stack_formulas(self.capacities(job.values_at(row)), row.shape).T
         free = capacities - initial @ np.transpose(self.weights)
         whole = np.round(free)
-        faulty = ~(abs(free - whole) <= 1e-12 * abs(capacities)) | (whole < 0)
+        faulty = ~(abs(free - whole) <= CAPACITY_ROUNDING * abs(capacities)) | (whole < 0)
         if faulty.any():
             query, index = np.argwhere(faulty)[0]
             raise ValueError(

@@ -9,11 +9,26 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from liesym.kernels.core.arrays import Array, chunks, ragged_ranges
-from liesym.kernels.core.jets import LOG_ZERO
-from liesym.kernels.inversion.saddle import Coefficient, alias_free_sizes, complex_log, saddle_point
+from liesym.kernels.core.arrays import FITS_CACHE, Array, chunks, ragged_ranges
+from liesym.kernels.inversion.saddle import (
+    OFF_ZERO,
+    Coefficient,
+    alias_free_sizes,
+    complex_log,
+)
+
+# Terms below exp(-digits) of the largest are left out. Spread over five circles, a probability is
+# so small that its logarithm needs fewer digits.
+CONTOUR_DIGITS = 27.0
+MANY_CIRCLES = 5
+MANY_CIRCLES_DIGITS = 23.0
+# A sum that is a smaller share than this of the sizes of its terms has lost too many digits.
+WORST_CANCELLATION = 1e-3
+# The work at one point of the ball, for each series.
+CONTOUR_POINT_WORK = 100
+# An estimate that follows this many points is right within a factor of about two.
+FOLLOWED_POINTS = 100
 
 
 class Tree(NamedTuple):
@@ -23,30 +38,51 @@ class Tree(NamedTuple):
     parent: Array
     child: Array
     sizes: Array
-    # Terms below exp(-digits) of the largest are left out.
     digits: Array
 
 
-def log_coefficient_by_contour(asked: Coefficient, budget: Array) -> Array:
-    """Jets for steps 0, e_1, e_2, ...; NaN where more than `budget` points would be needed."""
-    result = np.zeros(asked.logs.shape[:2])
-    result[0], series = saddle_point(asked)
-    chosen = np.flatnonzero(result[0] > LOG_ZERO / 2)
-    if not len(chosen):
-        return result
-    asked, series = asked.take(chosen), series[chosen]
-    tree = _heaviest_tree(asked, series)
-    edges, start = range(tree.sizes.shape[1]), np.arange(len(chosen))
-    widths = [2.0 * _reach(tree, edge, start, np.zeros(len(start))) + 1 for edge in edges]
-    cut = np.sum([width < tree.sizes[:, edge] for edge, width in enumerate(widths)], axis=0)
-    ball = (np.pi / 4) ** (cut / 2) / special.gamma(cut / 2 + 1)
-    start = start[np.prod(widths, axis=0) * ball <= budget[chosen]]
+class Ball(NamedTuple):
+    """Points of the torus that matter, with the angles of the circles that are placed so far."""
 
-    total, size, expected = np.zeros(len(chosen)), np.zeros(len(chosen)), np.zeros(series.shape)
-    ground = np.zeros((len(start), len(edges) + 1))
-    for query, theta in _points(tree, 0, start, ground, np.zeros(len(start))):
+    query: Array
+    theta: Array  # [point, node]
+    # Minus the logarithm of the bound on |G|, from those angles.
+    spent: Array
+
+    def take(self, which: Array | slice) -> "Ball":
+        return Ball(self.query[which], self.theta[which], self.spent[which])
+
+
+def contour_work(tree: Tree) -> Array:
+    """From the box around each ball, or from a closer count where that box is large."""
+    each, edges = np.arange(len(tree.sizes)), range(tree.sizes.shape[1])
+    points = np.prod([2.0 * _reach(tree, edge, each, 0 * each) + 1 for edge in edges], axis=0) / 2
+    for query in np.flatnonzero(points > FITS_CACHE):
+        points[query] = _estimated_points(tree, query)
+    return CONTOUR_POINT_WORK * (1 + len(edges)) * points
+
+
+def _estimated_points(tree: Tree, query: int) -> float:
+    """Knuth's estimate of a search tree: follow a few points, each of which stands for many."""
+    circles, stands_for = tree.sizes.shape[1], 1.0
+    ball = Ball(np.array([query]), np.zeros((1, circles + 1)), np.zeros(1))
+    for edge in range(circles):
+        followed = np.arange(0, len(ball.query), max(1, len(ball.query) / FOLLOWED_POINTS))
+        stands_for *= len(ball.query) / len(followed)
+        ball = _with_circle(tree, edge, ball.take(followed.astype(int)))
+        if not len(ball.query):
+            break
+    return stands_for * max(1, len(ball.query))
+
+
+def by_contour(asked: Coefficient, series: Array, tree: Tree, chosen: Array) -> Array:
+    """The jets of the chosen tilted probabilities, for the steps 0, e_1, ...; NaN if inexact."""
+    total, size, expected = np.zeros(len(series)), np.zeros(len(series)), np.zeros(series.shape)
+    start = np.flatnonzero(chosen)
+    ground = np.zeros((len(start), series.shape[2]))
+    for query, theta, _ in _points(tree, 0, Ball(start, ground, np.zeros(len(start)))):
         turns = np.exp(1j * theta)
-        sums = np.einsum("psk,pk->ps", series[query], turns) + 1e-100
+        sums = np.einsum("psk,pk->ps", series[query], turns) + OFF_ZERO
         exponent = sums[:, 0] - series[:, 0].sum(axis=1)[query]
         exponent += (asked.founders[query] * complex_log(sums[:, 1:])).sum(axis=1)
         terms = np.exp(exponent - 1j * (theta[:, 1:] * asked.state[query]).sum(axis=1))
@@ -54,18 +90,19 @@ def log_coefficient_by_contour(asked: Coefficient, budget: Array) -> Array:
         terms *= 1 + (theta[np.arange(len(query)), tree.child[query, 0]] > 0)
         total += np.bincount(query, terms.real, len(total))
         size += np.bincount(query, abs(terms), len(total))
-        if len(result) > 1:
+        if len(asked.logs) > 1:
             factors = np.c_[terms, terms[:, None] * asked.founders[query] / sums[:, 1:]]
             first = np.flatnonzero(np.diff(query, prepend=-1))
             uses = np.add.reduceat(factors[..., None] * turns[:, None], first)
             expected[query[first]] += uses.real
     value = np.log(total) - np.log(tree.sizes).sum(axis=1)
-    result[0, chosen] += np.where(total > 1e-3 * size, value, np.nan)
-    result[1:, chosen] = asked.slopes(series, expected / total[:, None, None], np.exp(-tree.digits))
-    return result
+    value = np.where(total > WORST_CANCELLATION * size, value, np.nan)
+    slopes = asked.slopes(series, expected / total[:, None, None], np.exp(-tree.digits))
+    return np.vstack([value, slopes])
 
 
-def _heaviest_tree(asked: Coefficient, series: Array) -> Tree:
+def heaviest_tree(asked: Coefficient, series: Array) -> Tree:
+    """By Prim's algorithm, for all queries at once."""
     each, nodes = np.arange(len(series)), series.shape[2]
     weights = (series[:, 1:].swapaxes(1, 2) * asked.founders[:, None]) @ series[:, 1:]
     weights[:, 0] += series[:, 0]
@@ -79,9 +116,8 @@ def _heaviest_tree(asked: Coefficient, series: Array) -> Tree:
         parent[:, edge], child[:, edge], joined[each, new] = old, new, True
         below[each, :, new] = below[each, :, old]
         below[each, edge, new] = 1
-    # Spread over five circles, a probability is so small that its logarithm needs fewer digits.
     spread = weights[each[:, None], parent, child] > 1
-    digits = np.where(spread.sum(axis=1) < 5, 27.0, 23.0)
+    digits = np.where(spread.sum(axis=1) < MANY_CIRCLES, CONTOUR_DIGITS, MANY_CIRCLES_DIGITS)
     sizes = alias_free_sizes(asked, series, below[..., 1:], digits[:, None])
     return Tree(weights, parent, child, sizes | 1, digits)
 
@@ -93,25 +129,26 @@ def _reach(tree: Tree, edge: int, query: Array, spent: Array) -> Array:
     return (half_angle / np.pi * tree.sizes[query, edge]).astype(np.int64)
 
 
-def _points(
-    tree: Tree, edge: int, query: Array, theta: Array, spent: Array
-) -> Iterator[tuple[Array, Array]]:
+def _points(tree: Tree, edge: int, ball: Ball) -> Iterator[Ball]:
     """The points inside the ball, a manageable number at a time, sorted by query."""
     if edge == tree.sizes.shape[1]:
-        yield query, theta
+        yield ball
         return
-    reach = _reach(tree, edge, query, spent)
+    widest = 2 * _reach(tree, edge, ball.query, ball.spent).max(initial=0) + 1
+    for some in chunks(len(ball.query), widest, FITS_CACHE / 2):
+        yield from _points(tree, edge + 1, _with_circle(tree, edge, ball.take(some)))
+
+
+def _with_circle(tree: Tree, edge: int, ball: Ball) -> Ball:
+    """Extend each point by every angle on one more circle that keeps it inside."""
+    reach = _reach(tree, edge, ball.query, ball.spent)
     low = -reach if edge else np.zeros_like(reach)
-    for some in chunks(len(query), 2 * reach.max(initial=0) + 1, 2**15):
-        owner, step = ragged_ranges((reach - low + 1)[some])
-        owner += some.start
-        own, angles, each = query[owner], theta[owner], np.arange(len(owner))
-        turn = 2 * np.pi * (low[owner] + step) / tree.sizes[own, edge]
-        angle = angles[each, tree.parent[own, edge]] + turn
-        child, cost = tree.child[own, edge], spent[owner]
-        angles[each, child] = angle
-        cost += tree.weights[own, child, 0] * (1 - np.cos(angle))
-        for other in tree.child[own, :edge].T:
-            cost += tree.weights[own, child, other] * (1 - np.cos(angle - angles[each, other]))
-        inside = cost < tree.digits[own]
-        yield from _points(tree, edge + 1, own[inside], angles[inside], cost[inside])
+    owner, step = ragged_ranges(reach - low + 1)
+    (query, theta, spent), each = ball.take(owner), np.arange(len(owner))
+    turn = 2 * np.pi * (low[owner] + step) / tree.sizes[query, edge]
+    angle, child = theta[each, tree.parent[query, edge]] + turn, tree.child[query, edge]
+    theta[each, child] = angle
+    spent += tree.weights[query, child, 0] * (1 - np.cos(angle))
+    for other in tree.child[query, :edge].T:
+        spent += tree.weights[query, child, other] * (1 - np.cos(angle - theta[each, other]))
+    return Ball(query, theta, spent).take(spent < tree.digits[query])

@@ -1,4 +1,4 @@
-"""One species, whose flow is the Moebius map psi(z) = die + survive stop z / (1 - grow z).
+"""Kendall's solution for births and deaths: psi(z) = die + survive stop z / (1 - grow z).
 
 Each founder's line either dies out, or survives with a geometric number of members.
 """
@@ -10,8 +10,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from liesym.kernels.core.arrays import Array, chunks
-from liesym.kernels.core.jets import LOG_ZERO, exp_jet, log_add, log_factorial, log_falling
+from liesym.kernels.core.arrays import FITS_CACHE, LARGEST_EXPONENT, Array, chunks
+from liesym.kernels.core.draws import draw_binomial, draw_gamma
+from liesym.kernels.core.draws import draw_poisson as draw_poisson
+from liesym.kernels.core.jets import (
+    LOG_ZERO,
+    STIRLING_COUNT,
+    exp_jet,
+    log_add,
+    log_factorial,
+    log_falling,
+)
+
+# Beyond this many standard deviations from their peak, the terms of a sum add under 1e-12 of it.
+# The margin covers narrow peaks, whose tails are Poisson's and not Gauss's.
+WINDOW_DEVIATIONS = 7.5
+WINDOW_MARGIN = 9
+# Log odds past this put the peak at an end of its range. Their square still does not overflow.
+DECISIVE_ODDS = 200
 
 
 class Lineage(NamedTuple):
@@ -29,13 +45,15 @@ class Lineage(NamedTuple):
 def lineage_from(solution: Array) -> Lineage:
     """From the solution of x' = (birth - death) x + birth y + death w, with y and w constant."""
     mean, births, deaths = solution[..., 0, 0], solution[..., 0, 1], solution[..., 0, 2]
-    founders, members = log_add(mean, deaths), log_add(np.zeros(births.shape), births)
-    return Lineage(mean - founders, deaths - founders, births - members, -members)
+    founders, one = log_add(mean, deaths), np.zeros(births.shape)
+    # `grow` is raised to the power of a count, so near 1 it must not come from a difference.
+    grow, stop = -log_add(one, -births), -log_add(one, births)
+    return Lineage(mean - founders, deaths - founders, grow, stop)
 
 
 def binomial_pmf(survive: Array, die: Array, founders: Array, size: int) -> Array:
     """[row, k] for k below `size`, as far as it can be positive, from logarithms."""
-    if len(founders) == 1 and founders[0] < min(size, 10**6):
+    if len(founders) == 1 and founders[0] < min(size, STIRLING_COUNT):
         counts = np.arange(founders[0] + 1.0)
         logs = gammaln(counts + 1)
         ways = logs[-1] - logs - logs[::-1]
@@ -61,7 +79,7 @@ def _likely_survivors(n: Array, m: Array, odds: Array, shape: Array | None) -> t
 
     The terms are log-concave, and peak where (n - j) (m - j) exp(odds) = (j + 1) (j + shape).
     """
-    w, top, s = np.exp(np.maximum(np.minimum(odds, 200), -200)), np.minimum(n, m), shape
+    w, top, s = np.exp(odds.clip(-DECISIVE_ODDS, DECISIVE_ODDS)), np.minimum(n, m), shape
     both, gap, product = w * (n + m), w * (n - m), w * n * m
     if s is None:
         peak = 2 * (product - 1) / (both + 1 + np.sqrt(gap * gap + 2 * both + 1 + 4 * w))
@@ -69,7 +87,9 @@ def _likely_survivors(n: Array, m: Array, odds: Array, shape: Array | None) -> t
         root = np.sqrt(gap * gap + 2 * both * (1 + s) + 4 * (product + w * s) + (1 - s) ** 2)
         peak = 2 * (product - s) / (both + 1 + s + root)
     peak = np.minimum(np.maximum(peak, 0), top) - 1
-    half = 9 + 7.5 / np.sqrt(1 / (n - peak) + 1 / (m - peak) + 1 / (peak + 2))
+    half = WINDOW_MARGIN + WINDOW_DEVIATIONS / np.sqrt(
+        1 / (n - peak) + 1 / (m - peak) + 1 / (peak + 2)
+    )
     return np.maximum(peak - half, 0).astype(int), np.minimum(peak + half + 2, top).astype(int)
 
 
@@ -83,13 +103,11 @@ def _sum_over_survivors(
     """
     total, by_shape = np.empty(jets[0].shape), np.zeros(len(count))
     first, last = _likely_survivors(founders, count, jets[0][0] - jets[1][0] - jets[2][0], shape)
-    for rows in chunks(len(count), (last - first).max() + 1, 2**15):
+    for rows in chunks(len(count), (last - first).max() + 1, FITS_CACHE / 2):
         lengths = last[rows] - first[rows] + 1
         starts, each = lengths.cumsum() - lengths, methodcaller("repeat", lengths)
-        j, start = (
-            np.arange(starts[-1] + lengths[-1]) + each(first[rows] - starts),
-            each(founders[rows]),
-        )
+        j = np.arange(starts[-1] + lengths[-1]) + each(first[rows] - starts)
+        start = each(founders[rows])
         exponents = j, start - j, each(count[rows]) - j
         terms = log_falling(start, j) - log_factorial(j) - log_factorial(exponents[2])
         for exponent, jet in zip(exponents, jets, strict=True):
@@ -122,9 +140,8 @@ def log_binomial_poisson(
     survive: Array, die: Array, arrivals: Array, founders: Array, count: Array
 ) -> Array:
     """The jet of P(count) for the survivors plus a Poisson number with mean `arrivals`."""
-    return _sum_over_survivors(founders, count, (survive, die, arrivals), None)[0] - exp_jet(
-        arrivals
-    )
+    total, _ = _sum_over_survivors(founders, count, (survive, die, arrivals), None)
+    return total - exp_jet(arrivals)
 
 
 def log_descendants(
@@ -156,14 +173,6 @@ def log_descendants(
 def draw_descendants(
     rng: np.random.Generator, lineage: Lineage, founders: Array, shape: Array | float = 0.0
 ) -> Array:
-    lines = rng.binomial(founders, np.exp(np.minimum(lineage.survive[0], 0)))
-    mean = rng.standard_gamma(lines + shape) * np.exp(
-        np.minimum(lineage.grow - lineage.stop, 99)[0]
-    )
-    return lines + draw_poisson(rng, mean)
-
-
-def draw_poisson(rng: np.random.Generator, mean: Array) -> Array:
-    if mean.max(initial=0) > 2**53:
-        raise ValueError("A sampled count passes 2**53; ask for a shorter interval.")
-    return rng.poisson(mean)
+    lines = draw_binomial(rng, founders, np.exp(lineage.survive[0]))
+    odds = np.exp(np.minimum(lineage.grow[0] - lineage.stop[0], LARGEST_EXPONENT))
+    return lines + draw_poisson(rng, draw_gamma(rng, lines + shape) * odds)

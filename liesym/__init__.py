@@ -1,6 +1,7 @@
 """Solve dp/dt = H(t) p as a product of exponentials, and generate standalone solvers."""
 
 from liesym._version import __version__
+from liesym.algebra.commutator import commutator
 from liesym.algebra.lie_algebra import LieAlgebra, close
 from liesym.codegen.direct import direct
 from liesym.errors import (
@@ -27,6 +28,7 @@ __all__ = [
     "VerificationError",
     "__version__",
     "close",
+    "commutator",
     "direct",
     "example",
     "jump",

@@ -197,7 +197,7 @@ def solve(
     H: Any,
     t: sp.Symbol | None = None,
     *,
-    basis: Sequence[Any] | Literal["minimal"] | None = None,
+    basis: Sequence[Any] | Literal["minimal", "terms"] | None = None,
     relations: Relations | None = None,
     truncate: Truncate = None,
     schrodinger: bool = False,
@@ -208,8 +208,9 @@ def solve(
 
     ``H`` is an operator that depends on the symbol ``t``, or a ``Model``. ``basis`` fixes the
     factors and their order, and closure appends any that are missing; ``"minimal"`` asks for the
-    smallest algebra. ``truncate`` keeps counts that never fall up to a limit. The limits on
-    dimension and degree are those of ``ls.close``.
+    smallest algebra, and ``"terms"`` for the terms of H as written, with their brackets.
+    ``truncate`` keeps counts that never fall up to a limit. The limits on dimension and degree
+    are those of ``ls.close``.
 
     >>> import liesym as ls
     >>> t, n = sp.symbols("t n")
@@ -218,8 +219,8 @@ def solve(
     [Eq(Derivative(g_1(t), t), t - g_1(t)), Eq(Derivative(g_2(t), t), -1)]
     """
     model = _as_model(H, t, relations, schrodinger)
-    if basis is not None and not (isinstance(basis, str) and basis == "minimal"):
-        basis = operator_list(basis, 'basis, unless "minimal",')
+    if basis is not None and not (isinstance(basis, str) and basis in ("minimal", "terms")):
+        basis = operator_list(basis, 'basis, unless "minimal" or "terms",')
     truncate = dict(truncate) if isinstance(truncate, Mapping) else truncate
     return Solution(model, basis, truncate, Limits(max_dimension, max_degree))
 

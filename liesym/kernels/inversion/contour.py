@@ -63,16 +63,22 @@ def contour_work(tree: Tree) -> Array:
 
 
 def _estimated_points(tree: Tree, query: int) -> float:
-    """Knuth's estimate of a search tree: follow a few points, each of which stands for many."""
-    circles, stands_for = tree.sizes.shape[1], 1.0
+    """Knuth's estimate of a search tree: follow a few points, each of which stands for many.
+
+    A point is followed in proportion to the volume of the ball that is left around it.
+    """
+    circles, stands_for = tree.sizes.shape[1], np.ones(1)
     ball = Ball(np.array([query]), np.zeros((1, circles + 1)), np.zeros(1))
+    strata = (np.arange(FOLLOWED_POINTS) + 0.5) / FOLLOWED_POINTS
     for edge in range(circles):
-        followed = np.arange(0, len(ball.query), max(1, len(ball.query) / FOLLOWED_POINTS))
-        stands_for *= len(ball.query) / len(followed)
-        ball = _with_circle(tree, edge, ball.take(followed.astype(int)))
-        if not len(ball.query):
+        volume = (tree.digits[query] - ball.spent) ** ((circles - edge) / 2)
+        running = np.cumsum(stands_for * volume)
+        followed = np.searchsorted(running, strata * running[-1])
+        ball, owner = _with_circle(tree, edge, ball.take(followed))
+        if not len(owner):
             break
-    return stands_for * max(1, len(ball.query))
+        stands_for = (running[-1] / FOLLOWED_POINTS / volume[followed])[owner]
+    return stands_for.sum()
 
 
 def by_contour(asked: Coefficient, series: Array, tree: Tree, chosen: Array) -> Array:
@@ -136,11 +142,11 @@ def _points(tree: Tree, edge: int, ball: Ball) -> Iterator[Ball]:
         return
     widest = 2 * _reach(tree, edge, ball.query, ball.spent).max(initial=0) + 1
     for some in chunks(len(ball.query), widest, FITS_CACHE / 2):
-        yield from _points(tree, edge + 1, _with_circle(tree, edge, ball.take(some)))
+        yield from _points(tree, edge + 1, _with_circle(tree, edge, ball.take(some))[0])
 
 
-def _with_circle(tree: Tree, edge: int, ball: Ball) -> Ball:
-    """Extend each point by every angle on one more circle that keeps it inside."""
+def _with_circle(tree: Tree, edge: int, ball: Ball) -> tuple[Ball, Array]:
+    """The points with every further angle that keeps them inside, and which each came from."""
     reach = _reach(tree, edge, ball.query, ball.spent)
     low = -reach if edge else np.zeros_like(reach)
     owner, step = ragged_ranges(reach - low + 1)
@@ -151,4 +157,5 @@ def _with_circle(tree: Tree, edge: int, ball: Ball) -> Ball:
     spent += tree.weights[query, child, 0] * (1 - np.cos(angle))
     for other in tree.child[query, :edge].T:
         spent += tree.weights[query, child, other] * (1 - np.cos(angle - theta[each, other]))
-    return Ball(query, theta, spent).take(spent < tree.digits[query])
+    inside = spent < tree.digits[query]
+    return Ball(query, theta, spent).take(inside), owner[inside]

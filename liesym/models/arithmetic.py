@@ -4,7 +4,7 @@ SymPy evaluates as it builds, so 9^9^9^9 must be refused before it is built. Bot
 every number with `number` and every compound with `apply`, under the names that MathML uses.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache, partial
@@ -12,10 +12,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from liesym.errors import ModelError
+from liesym.operators.expressions import all_names
 from liesym.operators.growth import as_exponential
+
+TIME = sp.Symbol("t")
 
 MAX_DECIMAL_EXPONENT = 300
 MAX_EXPONENT = 1000
@@ -76,7 +80,7 @@ def number(text: str) -> sp.Rational:
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    if (growth := as_exponential(base, exponent, sp.Symbol("t"))) is not None:
+    if (growth := as_exponential(base, exponent, TIME)) is not None:
         return growth
     constant = abs(exponent.as_coeff_Add()[0])
     if constant > MAX_EXPONENT or constant * _measure(base).bits > 2 * MAX_BITS:
@@ -260,7 +264,7 @@ def _checked(result: sp.Basic) -> sp.Basic:
 
 def substitute(expression: sp.Basic, values: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
     """Put values in place of symbols, within the same limits."""
-    if not expression.args:
+    if not expression.args or expression in values:
         return values.get(expression, expression)
     arguments = [substitute(argument, values) for argument in expression.args]
     if expression.func in _COSTLY:
@@ -268,3 +272,25 @@ def substitute(expression: sp.Basic, values: dict[sp.Symbol, sp.Expr]) -> sp.Bas
     with evaluating(expression.func.__name__):
         result = expression.func(*arguments)
         return _checked(result) if isinstance(result, sp.Expr) else result
+
+
+def with_names(expression: sp.Basic, formulas: Mapping[str, sp.Basic]) -> sp.Basic:
+    """Put formulas in time in place of the parameters and rate functions of those names."""
+    if not all_names([expression]) & formulas.keys():
+        return expression
+    calls = {
+        call: substitute(formulas[call.name], {TIME: with_names(call.args[0], formulas)})
+        for call in expression.atoms(AppliedUndef)
+        if call.name in formulas
+    }
+    return substitute(expression, calls | {sp.Symbol(name): x for name, x in formulas.items()})
+
+
+def typed(formula: sp.Basic) -> str:
+    """A formula as it would stand in reaction text, with decimals for fractions."""
+    decimals = {
+        value: sp.Float(value, 15)
+        for value in formula.atoms(sp.Rational)
+        if value.q > 1 and 10**15 % value.q == 0
+    }
+    return sp.sstr(formula.xreplace(decimals), full_prec=False).replace("**", "^")

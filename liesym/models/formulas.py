@@ -25,6 +25,9 @@ class Formula:
     place: Place
     arguments: tuple["Formula", ...] = ()
 
+    def is_operation(self, name: str) -> bool:
+        return self.kind == "operation" and self.text == name
+
     def walk(self) -> Iterator["Formula"]:
         yield self
         for argument in self.arguments:
@@ -131,13 +134,13 @@ class FormulaParser:
             name = {"-": "minus", "+": "plus", "!": "not"}[sign.text]
             result = _operation(name, sign.place, self._signed())
         else:
-            result = self._atom()
+            result = self.atom()
             if sign := self.accept("^"):
                 result = _operation("power", sign.place, result, self._signed())
         self._nesting -= 1
         return result
 
-    def _atom(self) -> Formula:
+    def atom(self) -> Formula:
         token = self.take()
         if token.kind == "name" and (bracket := self.accept("(")):
             return Formula("call", token.text, token.place, self.bracketed(bracket))

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from liesym.display import Displayed
 from liesym.errors import ModelError, NotClosedError
+from liesym.models.events import Event
+from liesym.models.laws import CountLaw
+from liesym.models.quantities import Quantity
 from liesym.models.reaction import Reaction
 from liesym.operators.atoms import Survey, survey
 from liesym.operators.expressions import as_expression
@@ -18,6 +21,9 @@ from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.recognition import Relations, family_of
 from liesym.operators.validation import check_names, check_time
 from liesym.operators.weyl import Weyl
+
+if TYPE_CHECKING:
+    from liesym.models.network import Network
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,16 @@ class Model(Displayed):
     >>> ls.Model(mu * (ls.jump("L", n, {n: -1}) - ls.jump("M", n)), t).species
     ('n',)
     """
+
+    # These defaults stand on the class, so that older pickles have them too.
+    _network: "Network | None" = None
+    _quantities: tuple[Quantity, ...] = ()
+    """The rules that add up species, and then the observations."""
+    _events: tuple[Event, ...] = ()
+    _read_starts: tuple[tuple[str, tuple[CountLaw, ...], int | None], ...] = ()
+    """A species, the laws of its start, and the entry that the reader gave it in ``initial``."""
+    _unextended: "Model | None" = None
+    """The model of operators that ``extended`` made this one from."""
 
     def __init__(
         self,
@@ -67,6 +83,57 @@ class Model(Displayed):
         family = self._family(found, species=None)
         self.species: tuple[str, ...] = family.species if isinstance(family, Weyl) else ()
 
+    def extended(self, text: str) -> "Model":
+        """A new model, with the statements of some reaction text added to this one.
+
+        Parameters
+        ----------
+        text : str
+            Events, random starts, observations, rules and values. A value or a start replaces
+            the one that the model has. A model of reactions also takes further reactions.
+
+        Returns
+        -------
+        Model
+            The extended model. This one is left as it is.
+
+        Raises
+        ------
+        ModelError
+            If the text cannot be read, or if the model is not one of counts.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> model = ls.reactions("G -> ; k*G; k = 0.2")
+        >>> model.extended("every 8 from 0: G = G + 100").initial
+        {'G': 100}
+        """
+        from liesym.models.extension import extended
+
+        return extended(self, text)
+
+    @property
+    def _starts(self) -> dict[str, tuple[CountLaw, ...]]:
+        """Starts that are random or follow parameters, as laws whose draws add up to the count.
+
+        They go before ``initial``, which holds the count that the defaults give if it is certain.
+        They include the events at time 0. A count that the user puts into ``initial`` ends one.
+        """
+        initial = {str(name): count for name, count in self.initial.items()}
+        return {name: laws for name, laws, read in self._read_starts if initial.get(name) == read}
+
+    def _formulas(self) -> list[sp.Expr]:
+        """Every formula that holds parameters for which a solver needs values."""
+        if self._reactions is None:
+            found = list(survey([self.generator]).scalars)
+        else:
+            found = [formula for reaction in self._reactions for formula in reaction.formulas]
+        laws = [law for each in self._quantities for law in each.laws]
+        laws += [law for start in self._starts.values() for law in start]
+        found += [value for law in laws for value in law.arguments]
+        return found + [value for each in self._events if each.changes for value in each.formulas]
+
     def _family(self, found: Survey, species: Sequence[str] | None) -> Family:
         check_time(found, self.time, self.relations)
         check_names(found)
@@ -80,6 +147,12 @@ class Model(Displayed):
 
     def _normal_form(self, others: Sequence[sp.Expr] = ()) -> NormalForm:
         """H in a family that also holds ``others``, with the counts in the order of ``species``."""
+        for reaction in self._reactions or ():
+            if reaction.has_other_batches:
+                raise NotClosedError(
+                    f"The batches of {reaction.arrow} have no finite Lie algebra. "
+                    "Use ls.direct(model, max_count)."
+                )
         family = self._family(survey([self.generator, *others]), self.species)
         terms = normal_form(with_exponentials(self.generator, self.time), family)
         with_bursts = [monomial for monomial, value in terms.items() if value.has(BurstFunction)]

@@ -1,27 +1,32 @@
-"""From reactions to a generator. Reaction text and SBML both end here."""
+"""What a reader found in a model file, and the model that it makes. All readers end here."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import evaluating, substitute
+from liesym.models.arithmetic import TIME, evaluating, substitute, typed
+from liesym.models.events import Event, after_time_zero
+from liesym.models.generator import generator
+from liesym.models.histories import Histories, present
+from liesym.models.laws import CountLaw, fixed
 from liesym.models.model import Model
-from liesym.models.propensity import Counts, falling, separate, vanishes_below
+from liesym.models.propensity import Counts
+from liesym.models.quantities import Quantity, total
 from liesym.models.reaction import Reaction
 from liesym.models.source import Place, suggestion
 from liesym.operators.expressions import all_names
-from liesym.operators.named import Burst, Defined, Jump
 
-TIME = sp.Symbol("t")
-MAX_STOICHIOMETRY = 1000
+__all__ = ["TIME", "Network", "NetworkModel", "furnish"]
+
 MAX_COUNT = 2**53
 
 
 @dataclass(frozen=True)
 class Network:
-    """What a reader found in a model file."""
+    """What a reader found in a model file. A parameter that events change is `present` in it."""
 
     species: tuple[str, ...]
     reactions: tuple[tuple[Reaction, Place], ...]
@@ -30,7 +35,56 @@ class Network:
     initial: Mapping[str, tuple[sp.Expr, Place]]
     """Initial counts, as formulas in the parameters."""
     observables: Mapping[str, sp.Expr] = field(default_factory=dict)
-    """Quantities that are no species of the chain, as formulas in its counts and parameters."""
+    """Rules that are there to be reported, as formulas in the counts and parameters."""
+    random_starts: tuple[tuple[Quantity, Place], ...] = ()
+    """Each is named after a species, which has it unless it is in ``initial``."""
+    observations: tuple[tuple[Quantity, Place], ...] = ()
+    events: tuple[tuple[Event, Place], ...] = ()
+    first_values: tuple[tuple[str, sp.Expr], ...] = ()
+    """The value that each parameter has until an event changes it."""
+    rules: tuple[tuple[str, sp.Basic], ...] = ()
+    """Names for formulas that hold at all times."""
+    derived: tuple[tuple[str, sp.Expr], ...] = ()
+    """Names for formulas in the values that parameters start from."""
+
+    @property
+    def counts(self) -> Counts:
+        return tuple(map(sp.Symbol, self.species))
+
+    def mapped(
+        self, running: Callable[[sp.Expr], sp.Expr], at_start: Callable[[sp.Expr], sp.Expr]
+    ) -> "Network":
+        """The network with its formulas rewritten, as they hold at all times or only at first."""
+        return replace(
+            self,
+            reactions=tuple((each.mapped(running), place) for each, place in self.reactions),
+            observations=tuple((each.mapped(running), place) for each, place in self.observations),
+            events=tuple((each.mapped(running), place) for each, place in self.events),
+            observables={name: running(rule) for name, rule in self.observables.items()},
+            rules=tuple((name, running(rule)) for name, rule in self.rules),
+            initial={name: (at_start(x), place) for name, (x, place) in self.initial.items()},
+            random_starts=tuple((x.mapped(at_start), place) for x, place in self.random_starts),
+            first_values=tuple((name, at_start(value)) for name, value in self.first_values),
+            derived=tuple((name, at_start(value)) for name, value in self.derived),
+        )
+
+    def names(self) -> set[str]:
+        """The parameters and rate functions in its formulas."""
+        formulas: list[sp.Expr] = []
+
+        def note(formula: sp.Expr) -> sp.Expr:
+            formulas.append(formula)
+            return formula
+
+        replace(self, rules=(), derived=()).mapped(note, note)
+        changing = [present(name).name for name, _ in self.first_values]
+        return all_names(formulas) - {TIME.name, *self.species, *changing}
+
+    def histories(self) -> Histories:
+        return Histories([event for event, _ in self.events], dict(self.first_values))
+
+    def at_defaults(self, formula: sp.Expr) -> sp.Expr:
+        return substitute(formula, {sp.Symbol(k): value for k, value in self.defaults.items()})
 
     def initial_count(self, species: str, values: Mapping[str, sp.Expr]) -> int:
         """The count that a species starts from, with ``values`` over the defaults."""
@@ -56,147 +110,93 @@ class Network:
 class NetworkModel(Model):
     """A model that was read from reactions, and remembers them."""
 
+    _network: Network
+
     def __init__(self, network: Network) -> None:
-        super().__init__(_generator(network), TIME)
-        self._network = network
-        self._reactions = tuple(reaction for reaction, _ in network.reactions)
+        histories, reactions = network.histories(), []
+        for reaction, place in network.reactions:
+            with place.blamed(), evaluating("The rate"):
+                reactions.append((reaction.mapped(histories.over_time), place))
+                for _, law in reaction.batches:
+                    # The mean of a geometric burst has a default that a solver may correct.
+                    law.check(sp.sympify if law.name == "geometric" else network.at_defaults)
+        super().__init__(generator(reactions, network.counts), TIME)
+        self._reactions = tuple(reaction for reaction, _ in reactions)
         self.species = network.species
-        used = all_names(sp.Tuple(r.rate, r.burst[1] if r.burst else 0) for r in self._reactions)
-        self.parameters = {
-            name: int(value) if value.is_Integer and abs(value) <= MAX_COUNT else float(value)
-            for name, value in network.defaults.items()
-            if name in used
-        }
-        self.initial = {
-            name: network.initial_count(name, {})
-            for name in network.species
-            if name in network.initial
-        }
+        furnish(self, network)
 
 
-def transition_name(
-    reactants: Mapping[str, int], products: Mapping[str, int], burst: str | None = None
-) -> str:
-    """The name of a reaction that has no label, such as ``H[S+I->2I]``."""
-
-    def side(counts: Mapping[str, int], *more: str) -> str:
-        terms = [f"{count if count > 1 else ''}{name}" for name, count in counts.items()]
-        return "+".join([*terms, *more]) or "0"
-
-    return f"H[{side(reactants)}->{side(products, *([f'n*{burst}'] if burst else []))}]"
-
-
-def net_change(
-    reactants: Mapping[str, int], products: Mapping[str, int]
-) -> tuple[tuple[str, int], ...]:
-    """The steps of the species whose counts the reaction changes."""
-    steps = {
-        name: products.get(name, 0) - reactants.get(name, 0) for name in [*reactants, *products]
+def furnish(model: Model, network: Network) -> None:
+    """Give a model that has its generator all else that the network holds."""
+    histories, events, quantities = network.histories(), [], []
+    for index, (_, place) in enumerate(network.events):
+        with place.blamed(), evaluating("The event"):
+            events.append(histories.event(index))
+            _check_event(events[-1], network)
+    for each, place in [*network.observations, *network.random_starts]:
+        with place.blamed(), evaluating(each.name):
+            for law in each.laws:
+                law.check(network.at_defaults)
+            if each.name not in network.species:
+                quantities.append(each.mapped(histories.over_time))
+    rules = {**dict(network.rules), **network.observables}
+    totals = [total(name, rule, network.counts) for name, rule in rules.items()]
+    model._network = network
+    model._events = tuple(events)
+    model._quantities = (*filter(None, totals), *quantities)
+    model.initial, model._read_starts = {}, ()
+    for name in network.species:
+        if written := _written_start(name, network):
+            laws = after_time_zero(name, written, events)
+        elif (laws := after_time_zero(name, (fixed(0),), events)) == (fixed(0),):
+            continue
+        count = _certain_count([law.mapped(network.at_defaults) for law in laws])
+        if count is not None:
+            model.initial[name] = count
+        if count is None or laws != (fixed(count),):
+            model._read_starts += ((name, laws, count),)
+    used = all_names(model._formulas())
+    model.parameters = {
+        name: int(value) if value.is_Integer and abs(value) <= MAX_COUNT else float(value)
+        for name, value in network.defaults.items()
+        if name in used
     }
-    return tuple((name, step) for name, step in steps.items() if step)
 
 
-def _generator(network: Network) -> sp.Expr:
-    """The sum of rate factors times named generators, each of which conserves probability."""
-    counts = tuple(map(sp.Symbol, network.species))
-    operators: dict[tuple, sp.Expr] = {}
-    names: set[str] = set()
-    terms = []
-    for reaction, place in network.reactions:
-        with place.blamed(), evaluating("The rate"):
-            _check(reaction, counts)
-            parts = separate(reaction.rate, counts)
-        for scalar, weight in parts if reaction.change or reaction.burst else ():
-            # Reactions that differ only in their scalar share an operator.
-            key = (frozenset(reaction.change), reaction.burst, weight)
-            if key not in operators:
-                operators[key] = _operator(_unused_name(reaction.name, names), reaction, weight)
-            terms.append(scalar * operators[key])
-    generator = sp.Add(*terms)
-    if generator == 0:
-        raise network.reactions[0][1].error(
-            "No reaction ever changes a count. Give one with different sides and a rate above 0."
-        )
-    return generator
+def _written_start(name: str, network: Network) -> tuple[CountLaw, ...]:
+    if name in network.initial:
+        return (fixed(network.initial_count(name, {})),)
+    starts = [each.extra or (fixed(0),) for each, _ in network.random_starts if each.name == name]
+    return starts[0] if starts else ()
 
 
-def _unused_name(name: str, taken: set[str]) -> str:
-    candidate, copy = name, 1
-    while candidate in taken:
-        copy += 1
-        candidate = f"{name[:-1]},{copy}]" if name.endswith("]") else f"{name}_{copy}"
-    taken.add(candidate)
-    return candidate
-
-
-def _operator(name: str, reaction: Reaction, weight: sp.Expr) -> sp.Expr:
-    steps = sp.Tuple(*((sp.Symbol(species), step) for species, step in sorted(reaction.change)))
-    gain, loss = Jump(f"gain_{name}", weight, steps), Jump(f"loss_{name}", weight, sp.Tuple())
-    if reaction.burst is None:
-        return Defined(name, gain - loss)
-    species, mean = reaction.burst
-    if weight == 1 and not steps:
-        return Burst(name, sp.Symbol(species), mean)
-    return Defined(name, (Burst(f"burst_{name}", sp.Symbol(species), mean) + 1) * gain - loss)
-
-
-def _check(reaction: Reaction, counts: Counts) -> None:
-    rate = reaction.rate
-    if any(abs(step) > MAX_STOICHIOMETRY for _, step in reaction.change):
-        raise ModelError(f"A stoichiometry may be at most {MAX_STOICHIOMETRY}. Rescale the model.")
-    if rate.as_coeff_Mul()[0] < 0 and not _has_sign_inside(rate):
-        raise ModelError(
-            f"The rate {_typed(rate)} is negative. Leave out the minus sign: the arrow already "
-            "says which counts fall."
-        )
-    if reaction.burst and (reaction.burst[1].has(*counts) or reaction.burst[1].is_negative):
-        raise ModelError("The mean size of a burst must be positive and must not hold a count.")
-    short = {
-        sp.Symbol(name): -step
-        for name, step in reaction.change
-        if step < 0 and not vanishes_below(rate, counts, sp.Symbol(name), -step)
-    }
-    if short:
-        raise ModelError(_below_zero(rate, counts, short))
-
-
-def _has_sign_inside(rate: sp.Expr) -> bool:
-    """Whether a factor, such as X - N or log(p), may be negative too."""
-    return any(not (factor.is_Atom or factor.is_Pow) for factor in sp.Mul.make_args(rate))
-
-
-def _below_zero(rate: sp.Expr, counts: Counts, short: dict[sp.Symbol, int]) -> str:
-    count, least = next(iter(short.items()))
-    when = "0" if least == 1 else f"below {least}"
-    problem = (
-        f"The rate {_typed(rate)} is not zero when {count} is {when}, "
-        "so the reaction would take that count below zero."
+def _certain_count(laws: list[CountLaw]) -> int | None:
+    """The sum of the draws, if that is a whole number and leaves nothing to chance."""
+    means = [law.mean for law in laws]
+    is_certain = all(
+        mean.is_Integer and law.factorial_moment(2) == mean * (mean - 1)
+        for law, mean in zip(laws, means, strict=True)
     )
-    others = [symbol.name for symbol in rate.free_symbols - set(counts)]
-    for name in sorted(others):
-        if count not in rate.free_symbols and (hint := suggestion(name, [count.name])):
-            return f"{problem} It holds {name}, which is no species.{hint}"
-    if any(term.could_extract_minus_sign() for term in _outer_terms(rate)) and least == 1:
-        return f"{problem} If it is a net rate, write each direction as a reaction of its own."
-    scalar = rate.as_independent(*short, as_Add=False)[0]
-    factor = f"({_typed(scalar)})" if scalar.is_Add else _typed(scalar)
-    weights = [
-        _typed(falling(count, min(least, 4))) + "*..." * (least > 4)
-        for count, least in short.items()
-    ]
-    return f"{problem} Give the whole rate, as in {'*'.join([factor, *weights])}."
+    return int(sum(means)) if is_certain else None
 
 
-def _outer_terms(rate: sp.Expr) -> list[sp.Expr]:
-    sums = [factor for factor in sp.Mul.make_args(rate) if factor.is_Add]
-    return [term for factor in sums for term in factor.args if not term.is_number]
-
-
-def _typed(formula: sp.Expr) -> str:
-    """A formula as it would stand in reaction text, with decimals for fractions."""
-    decimals = {
-        value: sp.Float(value, 15)
-        for value in formula.atoms(sp.Rational)
-        if value.q > 1 and 10**15 % value.q == 0
-    }
-    return sp.sstr(formula.xreplace(decimals), full_prec=False).replace("**", "^")
+def _check_event(event: Event, network: Network) -> None:
+    changing = [present(name) for name, _ in network.first_values]
+    for formula in event.schedule.formulas:
+        if formula.has(TIME, *network.counts, *changing):
+            raise ModelError(
+                "The times of an event must be known from the start: they cannot hold time, a "
+                "count, or a parameter that another event changes. Give them in other parameters."
+            )
+    period = event.schedule.period
+    if period is not None and network.at_defaults(period).is_nonpositive:
+        raise ModelError(f"The period {typed(period)} is not positive. Give a positive one.")
+    for name, value in event.settings:
+        if value.has(*network.counts, AppliedUndef):
+            raise ModelError(
+                f"The new value of {name} holds a count or a rate function. An event may give a "
+                "parameter only a formula in parameters and time."
+            )
+    for change in event.changes:
+        for law in change.laws:
+            law.check(network.at_defaults)

@@ -57,6 +57,17 @@ def falling_terms(rate: sp.Expr, counts: Counts) -> Polynomial | None:
     )
 
 
+def linear_terms(
+    formula: sp.Expr, symbols: Counts
+) -> tuple[list[tuple[sp.Symbol, sp.Expr]], sp.Expr] | None:
+    """The symbols with their coefficients, and the constant term, if the formula is linear."""
+    terms = falling_terms(formula, symbols)
+    if terms is None or any(sum(orders) > 1 for orders in terms):
+        return None
+    constant = terms.pop((0,) * len(symbols), sp.S.Zero)
+    return [(symbols[orders.index(1)], terms[orders]) for orders in reversed(terms)], constant
+
+
 def vanishes_below(rate: sp.Expr, species: Counts, count: sp.Symbol, least: int) -> bool:
     """Whether the rate is zero whenever ``count`` is less than ``least``."""
     counts = _counts_in(rate, species)

@@ -8,8 +8,8 @@ import sympy as sp
 
 from liesym.errors import ModelError
 from liesym.models import arithmetic
-from liesym.models.network import TIME, Network, net_change
-from liesym.models.reaction import Reaction
+from liesym.models.network import TIME, Network
+from liesym.models.reaction import Reaction, written_reaction
 from liesym.models.sbml_math import MathReader, decimal
 from liesym.models.sbml_reversible import split_net_rate
 from liesym.models.source import Place, suggestion
@@ -73,10 +73,10 @@ class _Reader:
             backward = sp.S.Zero
             if reaction.getReversible():
                 rate, backward = split_net_rate(rate, self._counts, left, right)
-        forward = Reaction(name, net_change(left, right), rate)
+        forward = written_reaction(name, left, right, rate)
         if backward == 0:
             return [forward]
-        return [forward, Reaction(f"{name}_reverse", net_change(right, left), backward)]
+        return [forward, written_reaction(f"{name}_reverse", right, left, backward)]
 
     def _side(self, references: Any) -> Counter[str]:
         side: Counter[str] = Counter()

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field
 
 from liesym.models.formulas import Formula, FormulaParser
+from liesym.models.laws import LAWS
 from liesym.models.source import Place
 from liesym.models.tokens import Token
+from liesym.models.triggers import DELAYED
 
 _DECLARATIONS = ("species", "const", "var", "formula", "substanceOnly")
 _UNSUPPORTED = {
-    "at": "Events are not supported. For a rate that switches, use piecewise(...).",
-    "event": "Events are not supported. For a rate that switches, use piecewise(...).",
+    "event": "Write an event without this word, as in dose: at time >= 25: X = 50.",
     "compartment": "Compartments are not supported in reaction text. Write the rates in "
     "counts, or load the model as SBML.",
     "function": "Function definitions are not supported in reaction text. Name a rate with "
@@ -33,7 +34,8 @@ class Participant:
 
     name: Token
     count: int = 1
-    burst_mean: Formula | None = None
+    batch: Formula | None = None
+    """The law or the size of a batch, which takes the place of ``count``."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,26 @@ class Assignment:
     is_rule: bool
 
 
+@dataclass(frozen=True)
+class Draw:
+    """``name ~ formula``, where the formula may add up laws."""
+
+    name: Token
+    formula: Formula
+
+
+@dataclass(frozen=True)
+class Timed:
+    """``label: at trigger: effects``, or ``label: every period from first until last: effects``."""
+
+    place: Place
+    label: str
+    repeats: bool
+    when: tuple[Formula, ...]
+    """The trigger; or the first time, the period and perhaps the last time."""
+    effects: tuple[Draw, ...]
+
+
 @dataclass
 class Statements:
     """All that a text says, in order."""
@@ -64,6 +86,19 @@ class Statements:
     assignments: list[Assignment] = field(default_factory=list)
     species: list[Token] = field(default_factory=list)
     fixed: set[str] = field(default_factory=set)
+    starts: list[Draw] = field(default_factory=list)
+    observations: list[Draw] = field(default_factory=list)
+    events: list[Timed] = field(default_factory=list)
+
+    def formulas(self) -> list[Formula]:
+        effects = [effect for event in self.events for effect in event.effects]
+        return [
+            *(transition.rate for transition in self.transitions),
+            *(part.batch for step in self.transitions for part in step.products if part.batch),
+            *(each.formula for each in self.assignments),
+            *(each.formula for each in self.starts + self.observations + effects),
+            *(formula for event in self.events for formula in event.when),
+        ]
 
 
 def parse(tokens: list[Token]) -> Statements:
@@ -108,8 +143,14 @@ class _StatementParser(FormulaParser):
             self._ended = bool(self.take())
         elif self._at_assignment():
             self._assignment(self._name())
+        elif second.text == "~":
+            self._found.starts.append(self._draw("~"))
+        elif first.text == "observe" and second.kind == "name":
+            self.take()
+            self._found.observations.append(self._draw("~"))
         else:
-            self._transition()
+            label = self._label()
+            (self._event if self._at_event() else self._transition)(first.place, label)
 
     def _model_header(self) -> None:
         keyword = self.take()
@@ -170,13 +211,45 @@ class _StatementParser(FormulaParser):
         is_rule = is_rule or bool(of_time and formula.kind != "number")
         self._found.assignments.append(Assignment(name, formula, is_rule))
 
-    def _transition(self) -> None:
-        place, label = self.peek().place, ""
-        if self.peek(1).text == ":":
-            label = self._name().text
+    def _label(self) -> str:
+        if self.peek(1).text != ":":
+            return ""
+        label = self._name().text
+        self.take()
+        return label
+
+    def _expect(self, text: str, example: str) -> None:
+        if (token := self.take()).text != text:
+            raise token.place.error(f"Expected '{text}', but found {token}. Write {example}")
+
+    def _draw(self, sign: str) -> Draw:
+        name = self._name()
+        self._expect(sign, "X = 50, k = 2." if sign == "=" else "observe seen ~ binomial(X, p).")
+        return Draw(name, self.formula())
+
+    def _at_event(self) -> bool:
+        is_species = self.peek(1).text in ("->", "<->", "+")
+        return self.peek().text in ("at", "every") and not is_species
+
+    def _event(self, place: Place, label: str) -> None:
+        repeats = self.take().text == "every"
+        example = "every 8 from 0 until 72: X = X + 1." if repeats else "at time >= 25: X = 50."
+        when = [self.formula()]
+        if self.peek().text == "after":
+            raise self.peek().place.error(DELAYED)
+        if repeats:
+            self._expect("from", example)
+            when.insert(0, self.formula())
+        if repeats and self.peek().text == "until":
             self.take()
-        if self.peek().text == "at" and self.peek(1).text not in ("->", "+"):
-            raise self.peek().place.error(_UNSUPPORTED["at"])
+            when.append(self.formula())
+        self._expect(":", example)
+        effects = [self._draw("=")]
+        while self.peek(1).kind != "number" and self.accept(","):
+            effects.append(self._draw("="))
+        self._found.events.append(Timed(place, label, repeats, tuple(when), tuple(effects)))
+
+    def _transition(self, place: Place, label: str) -> None:
         reactants = self._side()
         self._arrow()
         products = self._side()
@@ -214,14 +287,18 @@ class _StatementParser(FormulaParser):
             participants.append(self._participant())
         return tuple(participants)
 
+    def _at_batch(self) -> bool:
+        first, second = self.peek(), self.peek(1)
+        if first.kind != "name":
+            return first.text == "("
+        is_name = second.kind == "name" and second.text not in _UNSUPPORTED_INFIX
+        return is_name or second.text in ("*", "$") or (second.text == "(" and first.text in LAWS)
+
     def _participant(self) -> Participant:
-        if self.peek().text == "geometric" and self.peek(1).text == "(":
-            keyword = self.take()
-            mean, *others = self.bracketed(self.take())
-            if others:
-                raise keyword.place.error("geometric takes one argument, the mean burst size.")
+        if self._at_batch():
+            batch = self.atom()
             self.accept("*")
-            return Participant(self._name(), burst_mean=mean)
+            return Participant(self._name(), batch=batch)
         count = 1
         if self.peek().kind == "number":
             number = self.take()

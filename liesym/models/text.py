@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -11,22 +11,27 @@ from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 from liesym.models import arithmetic
-from liesym.models.formulas import Formula, FormulaParser
-from liesym.models.network import TIME, Network, net_change, transition_name
-from liesym.models.reaction import Reaction
+from liesym.models.arithmetic import TIME
+from liesym.models.events import Event, Schedule, count_change
+from liesym.models.formulas import FormulaParser
+from liesym.models.histories import present
+from liesym.models.laws import LAWS
+from liesym.models.network import Network
+from liesym.models.quantities import Quantity, quantity
+from liesym.models.reaction import Reaction, written_reaction
+from liesym.models.scope import BUILT_IN, Scope
 from liesym.models.source import Place, near_miss, suggestion
-from liesym.models.statements import Assignment, Participant, Statements, Transition, parse
+from liesym.models.statements import (
+    Assignment,
+    Draw,
+    Participant,
+    Statements,
+    Timed,
+    Transition,
+    parse,
+)
 from liesym.models.tokens import Token, tokenize
-
-_BUILT_IN = {
-    "t": TIME,
-    "time": TIME,
-    "pi": sp.pi,
-    "exponentiale": sp.E,
-    "true": sp.true,
-    "false": sp.false,
-}
-_NOT_FINITE = ("inf", "infinity", "nan", "notanumber")
+from liesym.models.triggers import trigger_schedule
 
 
 def read_text(text: str, origin: str = "") -> Network:
@@ -36,7 +41,7 @@ def read_text(text: str, origin: str = "") -> Network:
         raise ModelError(
             f"{origin or 'The text'} holds no reaction. Write at least one, as in X -> ; k*X."
         )
-    return _Reader(statements).network()
+    return _Reader(statements, Network((), (), {}, {})).network()
 
 
 def read_formula(text: str, origin: str) -> sp.Expr:
@@ -49,62 +54,91 @@ def read_formula(text: str, origin: str) -> sp.Expr:
     formula = parser.formula()
     if parser.peek() is not tokens[-1]:
         raise parser.unexpected("the end of the formula")
-    return arithmetic.as_quantity(_Reader(Statements())._evaluate(formula))
+    return Scope().quantity(formula)
+
+
+def read_extension(text: str, base: Network, known: Collection[str]) -> Network:
+    """What ``text`` adds to a network, or to operators that hold the names in ``known``."""
+    return _Reader(parse(tokenize(text)), base, known).network()
 
 
 class _Reader:
-    def __init__(self, statements: Statements) -> None:
-        self._transitions = statements.transitions
+    def __init__(self, statements: Statements, base: Network, known: Collection[str] = ()) -> None:
+        self._statements, self._base = statements, base
         self._assignments = _by_name(statements.assignments)
-        self._fixed = statements.fixed
         mentions = statements.species + [
             participant.name
-            for transition in self._transitions
+            for transition in statements.transitions
             for participant in transition.reactants + transition.products
         ]
         for token in mentions:
             _check_not_built_in(token)
-        self._species = tuple(
-            dict.fromkeys(token.text for token in mentions if token.text not in self._fixed)
+        named = [token.text for token in mentions if token.text not in statements.fixed]
+        self._species = tuple(dict.fromkeys([*base.species, *named]))
+        self._counts = tuple(map(sp.Symbol, self._species))
+        self._mentioned = {*(token.text for token in mentions), *base.species}
+        self._known = {*known, *base.names(), *base.defaults, *dict(base.rules + base.derived)}
+        parts = [part for formula in statements.formulas() for part in formula.walk()]
+        self._used = {part.text for part in parts if part.kind in ("name", "call")}
+        targets = [effect.name.text for event in statements.events for effect in event.effects]
+        self._setters = Counter(name for name in targets if name not in self._species)
+        self._scope = Scope(
+            self._species,
+            declared={*self._assignments, *self._mentioned, *self._known},
+            functions={
+                part.text
+                for part in parts
+                if part.kind == "call"
+                and (part.text not in LAWS or part.arguments[0].text in ("t", "time"))
+            },
+            labels=_labels(statements.transitions),
+            observations={draw.name.text for draw in statements.observations}
+            | {observation.name for observation, _ in base.observations},
+            changing=[*dict.fromkeys([*dict(base.first_values), *self._setters])],
+            meanings=dict(base.rules + base.derived),
         )
-        self._declared = {token.text for token in mentions}
-        parts = [part for formula in _formulas(statements) for part in formula.walk()]
-        self._functions = {part.text for part in parts if part.kind == "call"}
-        self._used = self._functions | {part.text for part in parts if part.kind == "name"}
-        self._labels = _labels(self._transitions)
-        self._meanings: dict[str, sp.Basic] = {}
         self._defaults: dict[str, sp.Expr] = {}
         self._initial: dict[str, tuple[sp.Expr, Place]] = {}
+        self._rules: dict[str, sp.Basic] = {}
+        self._derived: dict[str, sp.Expr] = {}
 
     def network(self) -> Network:
+        found = self._statements
         for assignment in _in_order_of_need(self._assignments):
             self._assign(assignment)
-        reactions = tuple(
-            (self._reaction(transition), transition.rate.place) for transition in self._transitions
+        self._check_drawn_once()
+        network = Network(
+            self._species,
+            tuple((self._reaction(step), step.rate.place) for step in found.transitions),
+            {name: self._defaults[name] for name in self._assignments if name in self._defaults},
+            self._initial,
+            self._observables(),
+            tuple((self._start(draw), draw.formula.place) for draw in found.starts),
+            tuple((self._observation(draw), draw.formula.place) for draw in found.observations),
+            tuple((self._event(event), event.place) for event in found.events),
+            tuple((name, self._first_value(name)) for name in self._scope.changing),
+            tuple(self._rules.items()),
+            tuple(self._derived.items()),
         )
         self._check_unused()
-        defaults = {
-            name: self._defaults[name] for name in self._assignments if name in self._defaults
-        }
-        return Network(self._species, reactions, defaults, self._initial, self._observables())
+        return network
 
     def _assign(self, assignment: Assignment) -> None:
         name, place = assignment.name.text, assignment.name.place
-        value = self._evaluate(assignment.formula)
+        if name in dict(self._base.rules + self._base.derived):
+            raise place.error(f"The model defines {name} by a formula. Change that formula's parts.")
         if assignment.is_rule:
             if name in self._species:
                 raise place.error(
                     f"{name} is a species, so reactions set its count. Write {name} = ... for "
                     f"its initial count, or ${name} to let this rule set it instead."
                 )
-            self._meanings[name] = value
+            self._scope.meanings[name] = self._rules[name] = self._scope.value(assignment.formula)
             return
-        value = arithmetic.as_quantity(value)
-        if name in self._species:
-            starts = {sp.Symbol(other): start for other, (start, _) in self._initial.items()}
-            with place.blamed():
-                value = arithmetic.substitute(value, starts)
-        if value.has(TIME, *map(sp.Symbol, self._species)):
+        value = self._scope.quantity(assignment.formula)
+        with place.blamed():
+            value = self._at_start(value, of_counts=name in self._species)
+        if value.has(TIME, *self._counts):
             advice = f"For a formula that holds at all times, write {name} := ..."
             raise place.error(
                 f"The value of {name} depends on time or on a count, but = sets it only once. "
@@ -116,92 +150,129 @@ class _Reader:
             self._defaults[name] = value
         else:
             # Kept as a formula, it follows the parameters that it is made of.
-            self._meanings[name] = value
+            self._scope.meanings[name] = self._derived[name] = value
+
+    def _first_value(self, name: str) -> sp.Expr:
+        earlier = dict(self._base.first_values)
+        return self._scope.meanings.get(name, earlier.get(name, sp.Symbol(name)))
+
+    def _at_start(self, value: sp.Expr, of_counts: bool = False) -> sp.Expr:
+        starts = {present(name): self._first_value(name) for name in self._scope.changing}
+        if of_counts:
+            initial = {**self._base.initial, **self._initial}
+            starts |= {sp.Symbol(name): start for name, (start, _) in initial.items()}
+        return arithmetic.substitute(value, starts) if value.has(*starts) else value
 
     def _reaction(self, transition: Transition) -> Reaction:
-        bursts = [part for part in transition.products if part.burst_mean]
-        for part in [part for part in transition.reactants if part.burst_mean] + bursts[1:]:
-            raise part.name.place.error("A reaction may have one burst, right of the arrow.")
-        burst = None
-        for part in bursts:
-            if part.burst_mean and part.name.text in self._species:
-                burst = (part.name.text, arithmetic.as_quantity(self._evaluate(part.burst_mean)))
-        reactants, products = self._side(transition.reactants), self._side(transition.products)
-        return Reaction(
-            transition.label or transition_name(reactants, products, burst[0] if burst else None),
-            net_change(reactants, products),
-            arithmetic.as_quantity(self._evaluate(transition.rate)),
-            burst,
+        for part in transition.reactants:
+            if part.batch:
+                raise part.batch.place.error(
+                    "A burst or a batch may stand only right of the arrow. On the left, write "
+                    "whole numbers, and join species with +."
+                )
+        batches = tuple(
+            (part.name.text, self._scope.law(part.batch))
+            for part in transition.products
+            if part.batch and part.name.text in self._species
         )
+        sides = self._side(transition.reactants), self._side(transition.products)
+        rate = self._scope.quantity(transition.rate)
+        return written_reaction(transition.label, *sides, rate, batches)
 
     def _side(self, participants: Iterable[Participant]) -> Counter[str]:
         counts: Counter[str] = Counter()
         for part in participants:
-            if part.name.text not in self._fixed and not part.burst_mean:
-                counts[part.name.text] += part.count
+            if not part.batch:
+                name = part.name.text
+                counts[name if name in self._species else f"${name}"] += part.count
         return counts
 
-    def _evaluate(self, formula: Formula) -> sp.Basic:
-        with formula.place.blamed():
-            if formula.kind == "number":
-                return arithmetic.number(formula.text)
-            if formula.kind == "name":
-                return self._name(formula.text)
-            arguments = [self._evaluate(argument) for argument in formula.arguments]
-            if formula.kind == "call" and formula.text not in arithmetic.FUNCTION_NAMES:
-                return self._rate_function(formula.text, arguments)
-            return _apply(formula.text, arguments)
+    def _check_drawn_once(self) -> None:
+        seen = set(self._assignments)
+        for draw in self._statements.starts + self._statements.observations:
+            _check_not_built_in(draw.name)
+            if draw.name.text in seen:
+                raise draw.name.place.error(f"{draw.name.text} already has a value. Keep one.")
+            seen.add(draw.name.text)
 
-    def _name(self, name: str) -> sp.Basic:
-        if name in self._meanings or name in _BUILT_IN:
-            return (_BUILT_IN | self._meanings)[name]
-        if name in self._functions - arithmetic.FUNCTION_NAMES - set(self._species):
-            raise ModelError(
-                f"{name} stands both alone and as a function. Write {name}(t) throughout for a "
-                f"rate function, or {name}*(...) for a product."
+    def _start(self, draw: Draw) -> Quantity:
+        name = draw.name.text
+        if name not in self._species:
+            raise draw.name.place.error(
+                f"{name} is no species, and only an initial count can be random."
+                + (suggestion(name, self._species) or f" For data, write observe {name} ~ ...")
             )
-        if name not in self._assignments and name not in self._declared:
-            if name == "π":
-                return sp.pi
-            if name.lower() in _NOT_FINITE:
-                raise ModelError(f"{name} is not a finite number. Give a finite value.")
-            if name in self._labels:
+        with draw.formula.place.blamed():
+            start = quantity(name, self._scope.draws(draw.formula), self._counts)
+            if start.each:
+                raise ModelError("A random start cannot hold a count. Give it in parameters.")
+            return start.mapped(self._at_start)
+
+    def _observation(self, draw: Draw) -> Quantity:
+        name, earlier = draw.name.text, [each.name for each, _ in self._base.observations]
+        if name in {*self._mentioned, *self._known, *self._setters, *earlier}:
+            raise draw.name.place.error(f"{name} is in use. Give the observation a new name.")
+        with draw.formula.place.blamed():
+            observation = quantity(name, self._scope.draws(draw.formula), self._counts)
+            if not observation.each:
                 raise ModelError(
-                    f"{name} is the label of a reaction. To share its rate, name it: k := ..."
+                    f"The observation {name} holds no species. The species are "
+                    f"{', '.join(self._species)}; write it as in binomial({self._species[0]}, p)."
                 )
-        return sp.Symbol(name)
+            return observation
 
-    def _rate_function(self, name: str, arguments: list[sp.Basic]) -> sp.Basic:
-        if name in self._species or name in _BUILT_IN:
-            raise ModelError(f"{name} is not a function. Write {name} alone, or {name}*(...).")
-        if name in ("delay", "rateOf"):
-            raise ModelError(f"{name} is not supported: a rate depends on the present counts.")
-        misspelt = name.lower() in arithmetic.FUNCTION_NAMES and name not in self._assignments
-        if arguments != [TIME] or misspelt:
+    def _event(self, timed: Timed) -> Event:
+        changes, settings = {}, {}
+        for effect in timed.effects:
+            name = effect.name.text
+            with effect.name.place.blamed():
+                if name in changes or name in settings:
+                    raise ModelError(f"This event sets {name} twice. Keep one of them.")
+                if name in self._species:
+                    draws = self._scope.draws(effect.formula)
+                    changes[name] = count_change(name, draws, self._counts)
+                else:
+                    self._check_settable(effect.name)
+                    settings[name] = self._scope.quantity(effect.formula)
+        if timed.repeats:
+            schedule = Schedule(*map(self._scope.quantity, timed.when))
+        else:
+            own = {
+                present(name): (self._first_value(name), new)
+                for name, new in settings.items()
+                if self._setters[name] == 1 and name not in dict(self._base.first_values)
+            }
+            with timed.when[0].place.blamed():
+                schedule = trigger_schedule(self._scope.value(timed.when[0]), self._counts, own)
+        return Event(schedule, tuple(changes.values()), tuple(settings.items()), timed.label)
+
+    def _check_settable(self, target: Token) -> None:
+        _check_not_built_in(target)
+        name, wanted = target.text, self._used | self._known | self._mentioned
+        if name in self._rules or name in dict(self._base.rules):
+            raise ModelError(f"A rule sets {name} at all times. Let the event change its parts.")
+        if name not in wanted and name not in self._assignments:
             raise ModelError(
-                f"{name} is not a known function.{suggestion(name, arithmetic.FUNCTION_NAMES)} "
-                f"A rate function supplied later takes just the time, as in {name}(t); "
-                f"a product is written {name}*(...)."
+                f"The event sets {name}, which nothing uses."
+                + (suggestion(name, wanted) or " Name a species or a parameter.")
             )
-        return self._meanings[name] if name in self._meanings else sp.Function(name)(TIME)
 
     def _observables(self) -> dict[str, sp.Expr]:
         """Rules in the counts that nothing else uses can only be there to be reported."""
-        counts = [sp.Symbol(name) for name in self._species]
         return {
             name: value
-            for name, value in self._meanings.items()
-            if name not in self._used
+            for name, value in self._rules.items()
+            if name not in self._used | self._known
             and isinstance(value, sp.Expr)
-            and value.has(*counts)
+            and value.has(*self._counts)
             and not value.has(AppliedUndef)
         }
 
     def _check_unused(self) -> None:
         """A value that nothing uses is most often a misspelling of one that is missing."""
-        known = arithmetic.FUNCTION_NAMES | _BUILT_IN.keys() | self._assignments.keys()
-        valueless = (self._used | self._declared) - known
-        wanted = self._used | self._declared | self._observables().keys()
+        known = {*arithmetic.FUNCTION_NAMES, *LAWS, *BUILT_IN, *self._assignments, *self._known}
+        valueless = (self._used | self._mentioned) - known
+        wanted = self._used | self._mentioned | self._known | self._observables().keys()
         for name, assignment in self._assignments.items():
             if name in wanted:
                 continue
@@ -214,45 +285,9 @@ class _Reader:
             warnings.warn(f"{place.heading}: nothing uses {name}.", stacklevel=5)
 
 
-def _apply(name: str, arguments: list[sp.Basic]) -> sp.Basic:
-    """The notations that reaction text adds to those of MathML."""
-    if name == "log" and len(arguments) == 1:
-        name = "ln"
-    elif name == "log":
-        raise ModelError("Tools disagree on which argument of log is the base. Write ln(x)/ln(b).")
-    elif name == "piecewise" and len(arguments) % 2 == 0:
-        raise ModelError(
-            "piecewise needs a last value, for when no condition holds: piecewise(value, "
-            "condition, ..., otherwise). Write decimals with a point, not a comma."
-        )
-    elif name == "%":
-        if not all(map(_is_never_negative, arguments)):
-            raise ModelError(
-                "Tools disagree on a % b where a can be negative. Write mod(a, b) for a result "
-                "from 0 to b, or rem(a, b) for one with the sign of a."
-            )
-        name = "mod"
-    return arithmetic.apply(name, arguments)
-
-
-def _is_never_negative(value: sp.Basic) -> bool:
-    positive = {symbol: sp.Dummy(positive=True) for symbol in value.free_symbols}
-    with arithmetic.evaluating("%"):
-        return bool(arithmetic.as_quantity(value).xreplace(positive).is_nonnegative)
-
-
-def _formulas(statements: Statements) -> list[Formula]:
-    means = [part.burst_mean for step in statements.transitions for part in step.products]
-    return [
-        *(transition.rate for transition in statements.transitions),
-        *(assignment.formula for assignment in statements.assignments),
-        *filter(None, means),
-    ]
-
-
 def _check_not_built_in(name: Token) -> None:
-    if name.text in _BUILT_IN:
-        meaning = "time" if _BUILT_IN[name.text] == TIME else "a constant"
+    if name.text in BUILT_IN:
+        meaning = "time" if BUILT_IN[name.text] == TIME else "a constant"
         raise name.place.error(f"{name.text} always means {meaning}. Choose another name.")
 
 

@@ -19,7 +19,7 @@ _MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 # One character for one, so that columns still point into the line as it was typed.
 _PLAIN = str.maketrans(dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys("×·⋅∗", "*"))
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_SIGN = re.compile(r"<->|<=>|->|=>|:=|\*\*|&&|\|\||[<>=!]=|[-+*/^%(),;:=<>!$∅→⟶⇒↔⇌≤≥≠]")
+_SIGN = re.compile(r"<->|<=>|->|=>|:=|\*\*|&&|\|\||[<>=!]=|[-+*/^%(),;:=<>!$~∅→⟶⇒↔⇌≤≥≠]")
 _SYNONYMS = {
     **dict.fromkeys(["=>", "→", "⟶", "⇒"], "->"),
     **dict.fromkeys(["<=>", "↔", "⇌"], "<->"),
@@ -30,7 +30,7 @@ _ADVICE = {
     '"': "Quoted text (imports, display names, annotations) is not supported; remove it.",
     "&": "Write && for 'and'.",
     "|": "Write || for 'or'. Antimony's interactions (-|) are not supported.",
-    "@": "Events are not supported; for a rate that switches, use piecewise(...).",
+    "@": "Write an event as in at time >= 25: X = 50.",
     ".": "Submodels and dotted names are not supported; join words with _.",
     **dict.fromkeys("[]{}", "Use round brackets, and write a count as the bare name."),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "Write a power with ^, as in X^2."),

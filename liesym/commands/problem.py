@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.commands import values
 from liesym.errors import ModelError
-from liesym.models.arithmetic import substitute
+from liesym.models.arithmetic import with_names
 from liesym.models.loading import example_names, example_text, read_network
 from liesym.models.network import TIME, Network, NetworkModel
 from liesym.models.source import Place, suggestion
@@ -61,7 +61,7 @@ def _with_settings(network: Network, texts: dict[str, str], for_solver: bool) ->
                 f"--set {name} holds {clash[0]}. A formula may hold t, and parameters that are "
                 "numbers; put anything else in the model file."
             )
-    known = _settable(network).union(*map(_names, formulas.values())) - {TIME.name}
+    known = network.names().union(*map(_names, formulas.values())) - {TIME.name}
     for name in given:
         _check_settable(name, known, network)
     numbers = {name: value for name, value in given.items() if name not in formulas}
@@ -76,15 +76,8 @@ def _names(formula: sp.Basic) -> set[str]:
 
 
 def parameters_in(network: Network) -> set[str]:
-    """The names that the reactions need values for."""
-    rates = [reaction.rate for reaction, _ in network.reactions]
-    means = [reaction.burst[1] for reaction, _ in network.reactions if reaction.burst]
-    return _names(sp.Tuple(*rates, *means)) - {TIME.name, *network.species}
-
-
-def _settable(network: Network) -> set[str]:
-    others = [*(count for count, _ in network.initial.values()), *network.observables.values()]
-    return parameters_in(network) | _names(sp.Tuple(*others)) - set(network.species)
+    """The names that a solver needs values for."""
+    return replace(network, initial={}, observables={}).names()
 
 
 def _check_settable(name: str, known: set[str], network: Network) -> None:
@@ -98,20 +91,12 @@ def _check_settable(name: str, known: set[str], network: Network) -> None:
 
 
 def _with_formulas(network: Network, formulas: dict[str, sp.Expr]) -> Network:
-    symbols = {sp.Symbol(name): formula for name, formula in formulas.items()}
-    calls = {sp.Function(name)(TIME): sp.Symbol(name) for name in formulas}
-
     def put(formula: sp.Expr) -> sp.Expr:
         with Place("--set").blamed():
-            return substitute(formula.xreplace(calls), symbols)
+            return with_names(formula, formulas)
 
-    reactions = tuple(
-        (replace(r, rate=put(r.rate), burst=r.burst and (r.burst[0], put(r.burst[1]))), place)
-        for r, place in network.reactions
-    )
-    initial = {name: (put(count), place) for name, (count, place) in network.initial.items()}
-    for name, (count, _) in initial.items():
+    network = network.mapped(put, put)
+    for name, (count, _) in network.initial.items():
         if count.has(TIME):
             raise ModelError(f"--set makes the initial count of {name} depend on t. Give a number.")
-    observables = {name: put(rule) for name, rule in network.observables.items()}
-    return replace(network, reactions=reactions, initial=initial, observables=observables)
+    return network

@@ -92,7 +92,7 @@ class Histories:
         )
 
     def _value(self, symbol: sp.Symbol, now: sp.Expr, done: int) -> sp.Expr:
-        """The value at ``now``, when of the events at that very time the first ``done`` are over."""
+        """The value at ``now``, once the first ``done`` of the events at that time are over."""
         pasts = [_Past(e.schedule, now, index < done) for index, e in enumerate(self._events)]
         if (order := self._known_order(symbol)) is not None:
             values, cases = dict(self._starts), []
@@ -166,7 +166,12 @@ def _latest_value(start: sp.Expr, steps: list[tuple[_Past, sp.Expr]]) -> sp.Expr
 def _is_later(one: _Past, other: _Past) -> Boolean:
     """Whether the latest time of ``one`` is after that of ``other``, once both have begun."""
     a, b = one.schedule, other.schedule
-    if a.period is not None and (a.period, a.until, b.until, one.now) == (b.period, None, None, TIME):
+    if a.period is not None and (a.period, a.until, b.until, one.now) == (
+        b.period,
+        None,
+        None,
+        TIME,
+    ):
         # In this form the condition is evidently periodic, and it changes only at the events.
         phase = sp.Mod(TIME - a.first, a.period, evaluate=False)
         return phase < sp.Mod(b.first - a.first, a.period)

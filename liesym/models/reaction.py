@@ -32,6 +32,10 @@ class Reaction:
     """The right side as written, without the batches."""
     label: str = ""
 
+    def __post_init__(self) -> None:
+        if self.batches and isinstance(self.batches[0], str):
+            vars(self)["batches"] = ((self.batches[0], CountLaw("geometric", self.batches[1:])),)
+
     def __setstate__(self, state: dict) -> None:
         # Older pickles hold a species and the mean of its geometric burst.
         if burst := state.pop("burst", None):

@@ -126,7 +126,9 @@ class _Reader:
     def _assign(self, assignment: Assignment) -> None:
         name, place = assignment.name.text, assignment.name.place
         if name in dict(self._base.rules + self._base.derived):
-            raise place.error(f"The model defines {name} by a formula. Change that formula's parts.")
+            raise place.error(
+                f"The model defines {name} by a formula. Change that formula's parts."
+            )
         if assignment.is_rule:
             if name in self._species:
                 raise place.error(

@@ -5,6 +5,7 @@ import hashlib
 import linecache
 import sys
 import threading
+from inspect import getdoc
 from types import ModuleType
 from typing import Any
 
@@ -24,7 +25,9 @@ def load_solver(text: str) -> Any:
             module.__file__ = path = f"<{name}>.py"
             linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path
             exec(compile(text, path, "exec"), vars(module))
-            members = {"_source": text, "__module__": name, "__doc__": module.__doc__}
+            # help(Solver) must show the model too, since no file holds this module.
+            parts = (getdoc(part) or "" for part in (module, module.Solver))
+            members = {"_source": text, "__module__": name, "__doc__": "\n\n".join(parts)}
             module.Solver = _Compiled("Solver", (module.Solver,), members)
             sys.modules[name] = module
     return sys.modules[name].Solver

@@ -2,11 +2,11 @@
 
 import json
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from liesym.codegen.planning.code import Call, Name
+from liesym.codegen.planning.code import Call, Name, Noted
 
 WIDTH = 100
 _INDENT = "    "
@@ -27,6 +27,8 @@ def map_leaves(value: Any, kind: type, function: Callable[[Any], Any]) -> Any:
     if isinstance(value, Call):
         arguments, keywords = map_leaves((value.arguments, value.keywords), kind, function)
         return Call(value.function, *arguments, **keywords)
+    if isinstance(value, Noted):
+        return Noted(value.lines, map_leaves(value.value, kind, function))
     if isinstance(value, dict):
         return {key: map_leaves(item, kind, function) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -47,6 +49,21 @@ def literal(number: complex) -> str:
     return f"{literal(number.real)} {'+' if number.imag > 0 else '-'} {imaginary}"
 
 
+def prose(lines: Iterable[str], indent: str = _INDENT, hang: str = _INDENT) -> str:
+    """Lines that can stand in a comment or a docstring, whatever the names in them hold."""
+    rows = []
+    for line in lines:
+        line = line.replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
+        line = "".join(char if char.isprintable() else " " for char in line)
+        # Breaking a word could part a backslash from what it escapes.
+        words = (
+            word if len(word) < 70 or "\\" in word else " ".join(textwrap.wrap(word, 69))
+            for word in line.split(" ")
+        )
+        rows += _wrapped(" ".join(words), indent, hang)
+    return "\n".join(rows)
+
+
 def statement(prefix: str, value: Any) -> str:
     """``prefix`` and then the value, indented once."""
     text = _laid_out(prefix, value, _INDENT, "")
@@ -56,6 +73,9 @@ def statement(prefix: str, value: Any) -> str:
 
 def _laid_out(prefix: str, value: Any, indent: str, suffix: str) -> str:
     """On one line if it fits, and else one item a line."""
+    if isinstance(value, Noted):
+        comment = prose(value.lines, f"{indent}# ")
+        return f"{comment}\n{_laid_out(prefix, value.value, indent, suffix)}"
     line, inner = f"{indent}{prefix}{_flat(value)}{suffix}", indent + _INDENT
     if len(line) <= WIDTH or not (isinstance(value, str) or _brackets(value)):
         return line
@@ -71,12 +91,12 @@ def _laid_out(prefix: str, value: Any, indent: str, suffix: str) -> str:
     return "\n".join([f"{indent}{prefix}{opening}", *body, f"{indent}{closing}{suffix}"])
 
 
-def _wrapped(text: str, indent: str) -> list[str]:
+def _wrapped(text: str, indent: str, hang: str = "") -> list[str]:
     return textwrap.wrap(
         text,
         WIDTH,
         initial_indent=indent,
-        subsequent_indent=indent,
+        subsequent_indent=indent + hang,
         break_long_words=False,
         break_on_hyphens=False,
     )
@@ -101,6 +121,8 @@ def _flat(value: Any) -> str:
         return opening + ", ".join(label + _flat(item) for label, item in items) + lone + closing
     if isinstance(value, Code):
         return value.text
+    if isinstance(value, Noted):
+        return " " * WIDTH  # A comment never fits on one line with its value.
     if isinstance(value, Name):
         return value.name
     if isinstance(value, str):

@@ -1,16 +1,15 @@
 """The docstring of a generated module: its model, its formulas and how to use it."""
 
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 
 import sympy as sp
 
 from liesym.algebra.naming import plain_text
-from liesym.codegen.emitting.layout import WIDTH, quoted
+from liesym.codegen.emitting.layout import prose, quoted
 from liesym.codegen.planning.plan import Plan
-from liesym.derivation.stages import Derivation
-from liesym.errors import LiesymError
+from liesym.codegen.planning.solver import SolverClass
 from liesym.models.model import Model
+from liesym.models.spelling import spelled
 from liesym.operators.named import Jump
 from liesym.population.transitions import arrow
 
@@ -18,30 +17,8 @@ _MOST_FORMULAS = 8
 _LONGEST_FORMULA = 400
 
 
-def escaped(lines: Sequence[str], indent: str = "    ", hang: str = "    ") -> str:
-    """Lines that can stand inside a docstring, whatever the names in them hold."""
-    rows = []
-    for line in lines:
-        line = line.replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
-        line = "".join(char if char.isprintable() else " " for char in line)
-        # Breaking a word could part a backslash from what it escapes.
-        words = (
-            word if len(word) < 80 or "\\" in word else " ".join(textwrap.wrap(word, 79))
-            for word in line.split(" ")
-        )
-        rows += textwrap.wrap(
-            " ".join(words),
-            WIDTH,
-            initial_indent=indent,
-            subsequent_indent=indent + hang,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    return "\n".join(rows)
-
-
 def _short(formula: sp.Basic) -> str:
-    text = plain_text(formula)
+    text = spelled(formula)
     return text if len(text) <= _LONGEST_FORMULA else f"{text[:_LONGEST_FORMULA]} ..."
 
 
@@ -65,30 +42,38 @@ def model_lines(model: Model) -> list[str]:
     ]
 
 
-def formula_lines(derivation: Derivation) -> list[str]:
-    product, lines = derivation.product, []
-    for index, element in enumerate(derivation.algebra._elements, start=1):
-        definition = element.definition
+def formula_lines(solver: SolverClass) -> list[str]:
+    """The factors and their equations."""
+    product, lines = solver.product, []
+    if product is None:
+        return []
+    for index, element in enumerate(product.algebra._elements, start=1):
+        names, definition = [f"X_{index}", plain_text(element.label)], element.definition
+        line = " = ".join(dict.fromkeys(names))
         if isinstance(definition, Jump):
-            meaning = f": weight {definition.weight}, change {definition.change}"
-        else:
-            meaning = "" if definition is None else f" = {_short(definition)}"
-        lines.append(f"X_{index} = {plain_text(element.label)}{meaning}")
+            line += f": weight {_short(definition.weight)}, change {definition.change}"
+        elif definition is not None:
+            line += f" = {_short(definition)}"
+        lines.append(line)
     lines = _abridged(lines)
     if product.inflow is not None:
         lines.append(f"phi integrates the inflow {_short(product.inflow)} along the flow")
-    try:
-        pairs = zip(product.unknowns, derivation.equations, strict=True)
-        lines += _abridged([f"{g.name}' = {_short(equation.rhs)}" for g, equation in pairs])
-        if len(product.unknowns) <= _MOST_FORMULAS:
-            solved = zip(product.unknowns, derivation.coefficients, strict=True)
-            lines += [f"{g} = {_short(value)}" for g, value in solved if value != g]
-    except LiesymError as refusal:
-        lines.append(str(refusal))
-    return lines
+    named = {g: sp.Symbol(g.name) for g in product.unknowns}
+    slopes = (f"{g.name}' = {_short(x.xreplace(named))}" for g, x in solver.equations.items())
+    return lines + _abridged(list(slopes))
 
 
-def usage_lines(model: Model, plan: Plan, parameters: Sequence[str]) -> list[str]:
+def parameter_section(model: Model, parameters: Mapping[str, sp.Expr]) -> str:
+    """The entries of a NumPy-style docstring."""
+    lines = []
+    for name, variable in parameters.items():
+        kind = "float or array_like" if variable.is_Symbol else "float, array_like or callable"
+        default = f", default {model.parameters[name]}" if name in model.parameters else ""
+        lines.append(f"{name} : {kind}{default}")
+    return prose(lines)
+
+
+def usage_lines(model: Model, plan: Plan, parameters: Collection[str]) -> list[str]:
     values = ", ".join(f"{quoted(name)}: {model.parameters.get(name, 1.0)}" for name in parameters)
     lines = [f"solver = Solver({{{values}}})" if parameters else "solver = Solver()"]
     if plan.kind in ("population", "direct"):

@@ -1,16 +1,16 @@
 """Closed forms over an interval from t0 to t, where they are quick and can keep their digits."""
 
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
+from sympy.utilities.iterables import strongly_connected_components
 
 from liesym.codegen.analysis.calculus import SPAN, START, affine_parts, with_constant_functions
 from liesym.codegen.analysis.signs import UnprovedError, all_of, finite, non_negative
 from liesym.codegen.analysis.stability import stabilised
 from liesym.codegen.planning.code import Call, Function
-from liesym.derivation.integration import definite_integral
+from liesym.derivation.coefficients import integrate_equations
 
 Term = tuple[int, int, int, int]
 """(to, from, rate, weight) of a linear system."""
@@ -29,7 +29,11 @@ _TRACKED = (
     sp.erf,
 )
 # Past this many operations, quadrature is as quick.
-_MAX_OPERATIONS = 200
+_MAX_OPERATIONS = 300
+# Larger systems seldom stay within that, and the attempt would take seconds.
+_MAX_STATES, _MAX_UNKNOWNS = 5, 12
+# A closed form only saves time, so finding one may cost about half a second and no more.
+_MAX_WORK = 4000
 
 
 def is_trackable(formula: sp.Basic) -> bool:
@@ -80,77 +84,58 @@ def _throughout(condition: sp.Basic, t: sp.Symbol) -> list[sp.Basic]:
     ]
 
 
-def closed_integral(rate: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Basic]]:
+def closed_solution(
+    slopes: Mapping[sp.Symbol, sp.Expr], t: sp.Symbol
+) -> tuple[list[sp.Expr], tuple[sp.Basic, ...]]:
+    """The unknowns that have these slopes in SPAN and start at 0, and what their formulas assume.
+
+    Raises ``UnprovedError`` unless every formula is short and can bound its own rounding error.
+    """
+    if len(slopes) > _MAX_UNKNOWNS or not all(map(is_trackable, slopes.values())):
+        raise UnprovedError
+    unknowns = {x: sp.Function(f"<{x.name}>")(SPAN) for x in slopes}
+    equations = [
+        sp.Eq(unknowns[x].diff(SPAN), slope.xreplace(unknowns), evaluate=False)
+        for x, slope in slopes.items()
+    ]
+    found = integrate_equations(equations, SPAN)
+    if not all(map(is_trackable, found.values)) or sp.count_ops(found.values) > _MAX_OPERATIONS:
+        raise UnprovedError
+    return [stabilised(value, t) for value in found.values], found.conditions
+
+
+def closed_integral(rate: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, tuple[sp.Basic, ...]]:
     """The integral from t0 to t, and its conditions. Raises ``UnprovedError``."""
-    solver = _Variation(sp.Matrix([since_start(rate, t)]))
-    return stabilised(solver.exponent(0), t), solver.conditions
+    (value,), conditions = closed_solution({sp.Dummy(): since_start(rate, t)}, t)
+    return value, conditions
 
 
 def closed_system(
     size: int, terms: Sequence[Term], rates: Sequence[sp.Expr], t: sp.Symbol, skip: tuple = ()
 ) -> Call | None:
-    """Variation of constants down a system with no cycle, leaving out the entry ``skip``."""
-    shifted = [since_start(rate, t) for rate in rates]
-    if size > 5 or not all(map(is_trackable, shifted)):
+    """The fundamental matrix of a system with no cycle, leaving out the entry ``skip``."""
+    links = [(source, to) for to, source, _, _ in terms if to != source]
+    order = strongly_connected_components((list(range(size)), links))[::-1]
+    if size > _MAX_STATES or len(order) < size:
         return None
     matrix = sp.zeros(size)
     for to, source, rate, weight in terms:
-        matrix[to, source] += weight * shifted[rate]
+        matrix[to, source] += weight * since_start(rates[rate], t)
+    slopes: dict[tuple[int, int], sp.Expr] = {(i, i): matrix[i, i] for i in range(size)}
+    unknowns = {(i, j): sp.Dummy(f"y{i}{j}") for i in range(size) for j in range(size)}
+    for source in range(size):
+        column = sp.zeros(size, 1)
+        column[source] = sp.exp(unknowns[source, source]) if matrix[source, source] != 0 else 1
+        for (to,) in order:
+            if to != source and (to, source) != skip and matrix.row(to).dot(column) != 0:
+                column[to] = unknowns[to, source]
+                slopes[to, source] = matrix.row(to).dot(column)
+    places = sorted(place for place, slope in slopes.items() if slope != 0)
     try:
-        solver = _Variation(matrix)
-        entries = {(i, i): solver.exponent(i) for i in range(size)}
-        for place in itertools.permutations(range(size), 2):
-            entries[place[0], place[1]] = 0 if place == skip else solver.entry(*place)
-        formulas = {place: stabilised(x, t) for place, x in entries.items() if x != 0}
-        if sp.count_ops(list(formulas.values())) > _MAX_OPERATIONS:
-            return None
-        holds = where_valid(rates, solver.conditions, t)
+        formulas, conditions = closed_solution({unknowns[x]: slopes[x] for x in places}, t)
+        holds = where_valid(rates, conditions, t)
     except UnprovedError:
         return None
     summary = "The solution for one individual, with logarithms on its diagonal."
-    function = Function("_closed", "t0, t, span, values", summary, [*formulas.values()])
-    return Call("ClosedForm", tuple(formulas), function, holds)
-
-
-class _Variation:
-    """Y' = matrix Y with Y = 1 at SPAN = 0."""
-
-    def __init__(self, matrix: sp.Matrix) -> None:
-        self.matrix, self.conditions = matrix, list[sp.Basic]()
-        self._known: dict[tuple[int, int], sp.Expr | None] = {}
-        self._exponents = [self._integral(matrix[i, i]) for i in range(matrix.rows)]
-
-    def exponent(self, state: int) -> sp.Expr:
-        return self._exponents[state]
-
-    def entry(self, to: int, source: int) -> sp.Expr:
-        if to == source:
-            return sp.exp(self.exponent(to))
-        if (to, source) not in self._known:
-            self._known[to, source] = None
-            feeders = [k for k in range(self.matrix.rows) if k != to and self.matrix[to, k] != 0]
-            if any(self.matrix[k, to] != 0 for k in feeders):
-                raise UnprovedError
-            self._known[to, source] = sp.Add(*(self._through(to, k, source) for k in feeders))
-        if (found := self._known[to, source]) is None:
-            raise UnprovedError
-        return found
-
-    def _through(self, to: int, feeder: int, source: int) -> sp.Expr:
-        rate, own = self.matrix[to, feeder], self.exponent(to)
-        gap = self.matrix[feeder, feeder] - self.matrix[to, to]
-        if feeder == source and gap != 0 and not (share := sp.cancel(rate / gap)).has(SPAN, START):
-            first, second = self.exponent(feeder), own
-            if first != 0 and second != 0:
-                return share * sp.exp(second) * expm1(first - second, evaluate=False)
-            return share * (1 if second == 0 else -1) * expm1(first + second, evaluate=False)
-        integrand = rate * self.entry(feeder, source) * sp.exp(-own)
-        return self._integral(integrand.replace(expm1, lambda x: sp.exp(x) - 1), sp.exp(own))
-
-    def _integral(self, integrand: sp.Expr, factor: sp.Expr = sp.S.One) -> sp.Expr:
-        u = sp.Dummy("u")
-        found = definite_integral(factor * integrand.xreplace({SPAN: u}), u, 0, SPAN)
-        if not is_trackable(found.value) or sp.count_ops(found.value) > _MAX_OPERATIONS:
-            raise UnprovedError
-        self.conditions += found.conditions
-        return found.value
+    function = Function("_closed", "t0, t, span, values", summary, formulas)
+    return Call("ClosedForm", entries=tuple(places), formulas=function, holds=holds)

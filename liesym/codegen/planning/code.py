@@ -8,7 +8,7 @@ import sympy as sp
 
 Formulas: TypeAlias = "sp.Basic | int | Sequence[Formulas] | Mapping[str, Formulas]"
 Value: TypeAlias = (
-    "Call | Function | Name | str | complex | None | Sequence[Value] | Mapping[str, Value]"
+    "Call | Function | Name | Noted | str | complex | None | Sequence[Value] | Mapping[str, Value]"
 )
 
 
@@ -17,6 +17,14 @@ class Name:
     """A definition in the kernels, or a built-in."""
 
     name: str
+
+
+@dataclass(frozen=True)
+class Noted:
+    """A value under a comment."""
+
+    lines: Sequence[str]
+    value: Value
 
 
 @dataclass(frozen=True)

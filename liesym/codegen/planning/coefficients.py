@@ -1,17 +1,14 @@
 """How a solver finds the coefficients g_i."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
 
-from liesym.codegen.analysis.calculus import SPAN
 from liesym.codegen.analysis.signs import UnprovedError
-from liesym.codegen.analysis.stability import guarded, stabilised
-from liesym.codegen.planning.closed_forms import is_trackable, since_start, where_valid
+from liesym.codegen.analysis.stability import guarded
+from liesym.codegen.planning.closed_forms import closed_solution, since_start, where_valid
 from liesym.codegen.planning.code import Call, Function, Name
 from liesym.codegen.planning.plan import Plan
-from liesym.derivation.coefficients import integrate_equations
 from liesym.derivation.equations import derive_equations
 from liesym.derivation.integration.terms import size
 from liesym.derivation.product import Product
@@ -19,23 +16,26 @@ from liesym.errors import LiesymError
 from liesym.operators.scalars import to_sympy
 
 _MAX_CLOSED_FACTORS = 6
-_MAX_CLOSED_OPERATIONS = 300
 _MAX_OPERATIONS = 60_000
 _MAX_DETOUR_DIMENSION = 64
 
 
-def coefficient_plan(product: Product, plan: Plan) -> Call:
-    """Too large a system costs the solver this one method, with the reason as its refusal."""
+def coefficient_plan(product: Product, plan: Plan) -> tuple[Call, dict[sp.Expr, sp.Expr]]:
+    """The kernel, and the derivative of each unknown whose equation it holds.
+
+    Too large a system costs the solver this one method, with the reason as its refusal.
+    """
     orders, scales = _tails(product, plan)
     reason = ""
     for route in dict.fromkeys([_route(product, plan), None]):
         try:
-            rest = _wei_norman(product, len(orders), route, plan)
+            rest, slopes = _wei_norman(product, len(orders), route, plan)
         except LiesymError as refusal:
             reason = str(refusal)
         else:
-            return Call("Tails", Name("_parts[0]"), orders, scales, rest) if orders else rest
-    return Call("NoCoefficients", f"This solver has no coefficients. {reason}")
+            kernel = Call("Tails", Name("_parts[0]"), orders, scales, rest) if orders else rest
+            return kernel, slopes
+    return Call("NoCoefficients", f"This solver has no coefficients. {reason}"), {}
 
 
 def _route(product: Product, plan: Plan) -> str | None:
@@ -46,7 +46,9 @@ def _route(product: Product, plan: Plan) -> str | None:
     return "over_periods" if repeats else None
 
 
-def _wei_norman(product: Product, first: int, route: str | None, plan: Plan) -> Call:
+def _wei_norman(
+    product: Product, first: int, route: str | None, plan: Plan
+) -> tuple[Call, dict[sp.Expr, sp.Expr]]:
     """The factors from ``first`` on, whose equations do not hold those before them."""
     # Both routes follow generators that have a part along every factor.
     h = [sp.Dummy(f"h{i:04}") if route or a != 0 else a for i, a in enumerate(product.rates)]
@@ -68,17 +70,20 @@ def _wei_norman(product: Product, first: int, route: str | None, plan: Plan) -> 
     coordinates = Function("_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", safe)
     summary = "The Wei-Norman equations: the derivatives of the g_i."
     given = dict(zip(h[first:], rates, strict=True))
-    return Call(
+    kernel = Call(
         "WeiNorman",
-        len(sides),
-        coordinates,
-        Function("_equations", "h, g, values", summary, sides, own),
+        size=len(sides),
+        coordinates=coordinates,
+        equations=Function("_equations", "h, g, values", summary, sides, own),
         dtype=Name("complex") if is_complex else None,
         closed=None
         if is_complex or not product.algebra.is_solvable
         else _closed(sides, g, given, plan, product.model.time),
         route=Call(route, _brackets(product)) if route == "Detour" else route and Name(route),
     )
+    unknowns = product.unknowns[first:]
+    shown = given | dict(zip(g, unknowns, strict=True))
+    return kernel, {x: side.xreplace(shown) for x, side in zip(unknowns, sides, strict=True)}
 
 
 def _brackets(product: Product) -> Function:
@@ -95,29 +100,18 @@ def _brackets(product: Product) -> Function:
 def _closed(
     sides: list[sp.Expr], g: list[sp.Symbol], rates: dict, plan: Plan, t: sp.Symbol
 ) -> Call | None:
+    if not 0 < len(g) <= _MAX_CLOSED_FACTORS:
+        return None
     shifted = {h: since_start(rate, t) for h, rate in rates.items()}
-    if not 0 < len(g) <= _MAX_CLOSED_FACTORS or not all(map(is_trackable, shifted.values())):
-        return None
-    unknowns = {x: sp.Function(f"<{x.name}>")(SPAN) for x in g}
-    equations = [
-        sp.Eq(unknowns[x].diff(SPAN), side.xreplace(shifted | unknowns), evaluate=False)
-        for x, side in zip(g, sides, strict=True)
-    ]
-    found = integrate_equations(equations, SPAN)
-    if (
-        not all(map(is_trackable, found.values))
-        or sp.count_ops(found.values) > _MAX_CLOSED_OPERATIONS
-    ):
-        return None
-    with suppress(UnprovedError):
+    try:
+        slopes = {x: side.xreplace(shifted) for x, side in zip(g, sides, strict=True)}
+        formulas, conditions = closed_solution(slopes, t)
         checked = plan.rates.formulas[: plan.independent_rates]
-        holds = where_valid(checked, found.conditions, t, not plan.is_markov)
-        formulas = [stabilised(value, t) for value in found.values]
-        arguments, summary = "t0, t, span, values", "The g_i in closed form."
-        return Call(
-            "ClosedCoefficients", Function("_closed_g", arguments, summary, formulas), holds
-        )
-    return None
+        holds = where_valid(checked, conditions, t, not plan.is_markov)
+    except UnprovedError:
+        return None
+    function = Function("_closed_g", "t0, t, span, values", "The g_i in closed form.", formulas)
+    return Call("ClosedCoefficients", formulas=function, holds=holds)
 
 
 def _tails(product: Product, plan: Plan) -> tuple[tuple[int, ...], tuple[float, ...]]:

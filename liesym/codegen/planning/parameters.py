@@ -8,20 +8,25 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from liesym.derivation.product import Product
 from liesym.errors import ModelError
 from liesym.models.model import Model
 from liesym.operators.atoms import survey
+from liesym.operators.scalars import to_sympy
 
 _MAX_STATES = 5_000_000
 
 
-def variables_of(model: Model, more: list[sp.Expr]) -> dict[str, sp.Expr]:
+def variables_of(model: Model, product: Product | None = None) -> dict[str, sp.Expr]:
     """The parameters and the rate functions, by name."""
     if model._reactions is None:
         formulas = [*survey([model.generator]).scalars, model._normal_form().bursts]
     else:
         formulas = [x for r in model._reactions for x in (r.rate, r.burst[1] if r.burst else 0)]
-    together = sp.Tuple(*formulas, *more)
+    if product is not None:
+        brackets = (x for row in product.algebra._structure.ad for x in row.values())
+        formulas += [*product.rates, *(to_sympy(c) for x in brackets for c in x.values())]
+    together = sp.Tuple(*formulas)
     found = {atom.name: atom for atom in together.free_symbols | together.atoms(AppliedUndef)}
     others = {model.time.name, *model.species}
     return {name: found[name] for name in sorted(found) if name not in others}

@@ -1,6 +1,5 @@
 """A solver for independent individuals: one kernel a group, chosen by the form of its flow."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -12,15 +11,13 @@ from liesym.codegen.analysis.signs import UnprovedError
 from liesym.codegen.analysis.timing import timing_of
 from liesym.codegen.planning import systems
 from liesym.codegen.planning.closed_forms import (
-    Term,
     closed_integral,
-    closed_system,
     is_trackable,
     where_valid,
 )
 from liesym.codegen.planning.code import Call, Function, Name, Value
 from liesym.codegen.planning.plan import Plan, Rates
-from liesym.population.channels import Channel, Channels, independent_groups
+from liesym.population.record import Channel, Population
 from liesym.population.transitions import brief
 
 
@@ -35,9 +32,8 @@ class _Part:
     has_lineages: bool = False
 
 
-def population_plan(found: Channels, species: Sequence[str], t: sp.Symbol) -> Plan:
-    planner = _Planner(found, species, t)
-    groups = independent_groups(found, len(species))
+def population_plan(population: Population) -> Plan:
+    planner, species, groups = _Planner(population), population.species, population.groups()
     parts = [planner.part(group) for group in groups]
     method = [
         "U sends the generating function G(z) to exp(phi(z)) G(psi(z)). The factors are composed "
@@ -46,7 +42,9 @@ def population_plan(found: Channels, species: Sequence[str], t: sp.Symbol) -> Pl
     for group, part in zip(groups, parts, strict=True):
         names = ", ".join(species[index] for index in group if index < len(species))
         method.append(f"For {names}, {part.law}")
-    whole = sorted({x.name for vacancy in found.vacancies for x in vacancy.capacity.free_symbols})
+    whole = sorted(
+        {x.name for vacancy in population.vacancies for x in vacancy.capacity.free_symbols}
+    )
     kernels = tuple(part.kernel for part in parts)
     attributes: dict[str, Value] = {"_parts": kernels, "_whole_numbers": tuple(whole)}
     return Plan(
@@ -64,43 +62,46 @@ def population_plan(found: Channels, species: Sequence[str], t: sp.Symbol) -> Pl
 
 
 class _Planner:
-    def __init__(self, found: Channels, species: Sequence[str], t: sp.Symbol) -> None:
-        self.found, self.species, self.time, self.rates = found, species, t, Rates()
-        for channel in found.channels:
+    def __init__(self, population: Population) -> None:
+        self.population, self.time, self.rates = population, population.time, Rates()
+        for channel in population.channels:
             self.rates.index(channel.rate, channel.name)
-        means = [channel.burst for channel in found.channels if channel.burst is not None]
-        self.sizes = tuple(self.rates.index(x, f"The mean burst size {brief(x)}") for x in means)
+        bursts = [(x.rate, batch.law.mean) for x in population.channels for batch in x.batches]
+        self.sizes = tuple(
+            self.rates.index(mean, f"The mean burst size {brief(mean)}") for _, mean in bursts
+        )
         self.written = list(self.rates.formulas)
         # A rate and the size of its bursts can make a pulse together.
-        flows = [x.rate * x.burst**k for x in found.channels if x.burst is not None for k in (1, 2)]
-        self.timing = timing_of([*self.written, *flows], t)
+        flows = [rate * mean**k for rate, mean in bursts for k in (1, 2)]
+        self.timing = timing_of([*self.written, *flows], self.time)
 
-    def part(self, group: list[int]) -> _Part:
-        channels = [
-            replace(
-                channel,
-                source=None if channel.source is None else group.index(channel.source),
-                offspring=tuple(channel.offspring[index] for index in group),
-            )
-            for channel in self.found.channels
-            if channel.touched <= set(group)
-        ]
-        size, visible = len(group), tuple(index for index in group if index < len(self.species))
+    def part(self, indices: list[int]) -> _Part:
+        group = self.population.restricted(indices)
+        size, channels, inflows = group.size, group.channels, group.channels_of(None)
         own = [channel for channel in channels if channel.source is not None]
-        inflows = [channel for channel in channels if channel.source is None]
+        visible = tuple(indices[: len(group.species)])
         litter = max((sum(channel.offspring) for channel in own), default=0)
-        grouped = any(sum(x.offspring) > 1 or x.burst is not None for x in inflows)
-        vacancies = self._vacancies(group, visible)
+        grouped = any(channel.multiplies for channel in inflows)
+        vacancies = _vacancies(group)
+        if any(x.batches and (x.source is not None or any(x.offspring)) for x in channels):
+            moments = systems.moment_system(group, self.rates)
+            plain = Call("Part", visible, moments, vacancies=vacancies)
+            return _Part(plain, "only the moments are given.", has_law=False)
         if litter < 2 and not grouped:
             kernel = "AffineSpecies" if size == 1 else "Network"
             law = "binomial survivors" if size == 1 else "multinomial survivors"
             return _Part(
-                Call(kernel, visible, self._affine(channels, size), vacancies=vacancies),
+                Call(
+                    kernel,
+                    visible,
+                    systems.affine_system(group, self.rates, self.written),
+                    vacancies=vacancies,
+                ),
                 f"psi is affine and phi linear: {law}, plus Poisson newcomers.",
             )
-        moments = Call("LinearSystem", *systems.moment_terms(channels, size, self.rates))
+        moments = systems.moment_system(group, self.rates)
         if size == 1 and litter <= 2:
-            system = self._system(3, systems.moebius_terms(own, self.rates))
+            system = systems.moebius_system(group, self.rates, self.written)
             if not inflows:
                 law = "psi is a Moebius map: binomially many lines survive, of geometric sizes."
                 return _Part(Call("MoebiusSpecies", visible, system, moments), law)
@@ -111,13 +112,16 @@ class _Planner:
                 has_lineages=not grouped,
             )
         if litter < 2:
+            system = systems.affine_system(
+                replace(group, channels=tuple(own)), self.rates, self.written
+            )
             named = {"vacancies": vacancies, **self._inflows(inflows)}
             return _Part(
-                Call("ClusteredNetwork", visible, self._affine(own, size), moments, **named),
+                Call("ClusteredNetwork", visible, system, moments, **named),
                 "psi is affine, giving multinomials, and phi is compound Poisson.",
             )
         law = "psi is neither affine nor a Moebius map, and "
-        if all(channel.burst is None for channel in inflows):
+        if not any(channel.batches for channel in inflows):
             place = self.rates.formulas.index
             events = [
                 (place(x.rate), size if x.source is None else x.source, x.offspring)
@@ -128,22 +132,14 @@ class _Planner:
         plain = Call("Part", visible, moments, vacancies=vacancies)
         return _Part(plain, law + "with bursts only the moments are given.", has_law=False)
 
-    def _affine(self, channels: list[Channel], size: int) -> Call:
-        return self._system(size + 2, systems.affine_terms(channels, size, self.rates), size + 1)
-
-    def _system(self, size: int, terms: list[Term], conserved: int | None = None) -> Call:
-        inflow_gone = (size - 2, size - 1) if conserved else ()
-        closed = closed_system(size, terms, self.written, self.time, inflow_gone)
-        return Call("LinearSystem", size, terms, conserved=conserved, closed=closed)
-
     def _inflows(self, inflows: list[Channel]) -> dict[str, Value]:
         place = self.rates.formulas.index
         calls = (
             Call(
                 "Inflow",
                 place(x.rate),
-                x.offspring,
-                burst=None if x.burst is None else place(x.burst),
+                tuple(count or int(k in x.made) for k, count in enumerate(x.offspring)),
+                burst=place(x.batches[0].law.mean) if x.batches else None,
             )
             for x in inflows
         )
@@ -177,15 +173,12 @@ class _Planner:
                 return {"closed": Call("PowerRatio", function, holds)}
         return {}
 
-    def _vacancies(self, group: list[int], visible: tuple[int, ...]) -> Call | None:
-        hidden = [
-            self.found.vacancies[index - len(self.species)] for index in group[len(visible) :]
-        ]
-        if not hidden:
-            return None
-        counts = [sp.Symbol(name) for name in self.species]
-        names = (brief(x.capacity - sp.Add(*map(sp.Mul, x.weights, counts))) for x in hidden)
-        capacities = [vacancy.capacity for vacancy in hidden]
-        function = Function("_capacities", "values", "The numbers of places.", capacities)
-        weights = tuple(tuple(vacancy.weights[index] for index in visible) for vacancy in hidden)
-        return Call("Vacancies", tuple(names), function, weights)
+
+def _vacancies(group: Population) -> Call | None:
+    if not group.vacancies:
+        return None
+    counts = [sp.Symbol(name) for name in group.species]
+    names = (brief(x.capacity - sp.Add(*map(sp.Mul, x.weights, counts))) for x in group.vacancies)
+    capacities = [vacancy.capacity for vacancy in group.vacancies]
+    function = Function("_capacities", "values", "The numbers of places.", capacities)
+    return Call("Vacancies", tuple(names), function, tuple(x.weights for x in group.vacancies))

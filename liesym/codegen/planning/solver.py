@@ -1,14 +1,14 @@
 """Choosing the kind of solver for a model, and gathering all that its class holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 
 import sympy as sp
 
 from liesym.algebra.naming import plain_text
 from liesym.codegen.analysis.timing import timing_of
-from liesym.codegen.planning.code import Value
+from liesym.codegen.planning.code import Call, Value
 from liesym.codegen.planning.coefficients import coefficient_plan
 from liesym.codegen.planning.master import master_plan
 from liesym.codegen.planning.parameters import box_of, checked_defaults, variables_of
@@ -20,8 +20,6 @@ from liesym.derivation.product import Product
 from liesym.derivation.stages import Derivation
 from liesym.errors import UnsupportedError
 from liesym.models.model import Model
-from liesym.operators.scalars import to_sympy
-from liesym.population.channels import channels_of
 from liesym.population.transitions import brief, transitions_of
 
 
@@ -31,23 +29,28 @@ class SolverClass:
 
     model: Model
     plan: Plan
-    parameters: tuple[str, ...]
+    parameters: Mapping[str, sp.Expr]
+    """The symbols and the rate functions, by name."""
     bases: tuple[str, ...]
     attributes: Mapping[str, Value]
+    product: Product | None = None
+    equations: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+    """The derivatives of those of the product's unknowns that the solver integrates."""
 
 
 def plan_solver(derivation: Derivation) -> SolverClass:
-    product = derivation.product
-    constants = (
-        value for row in product.algebra._structure.ad for x in row.values() for value in x.values()
-    )
-    variables = variables_of(product.model, [*product.rates, *map(to_sympy, constants)])
-    plan = _plan(product)
+    model, product, plan = derivation.model, derivation.finite, _plan(derivation)
+    if product is None:
+        reason = "This solver has no coefficients, because its model has no finite Lie algebra."
+        none: dict[str, Value] = {"_coefficients": Call("NoCoefficients", reason)}
+        return _solver_class(model, plan, variables_of(model), none)
+    coefficients, formulas = coefficient_plan(product, plan)
     factored: dict[str, Value] = {
-        "basis": tuple(plain_text(element.label) for element in derivation.algebra._elements),
-        "_coefficients": coefficient_plan(product, plan),
+        "basis": tuple(plain_text(element.label) for element in product.algebra._elements),
+        "_coefficients": coefficients,
     }
-    return _solver_class(product.model, plan, variables, factored)
+    solver = _solver_class(model, plan, variables_of(model, product), factored)
+    return replace(solver, product=product, equations=formulas)
 
 
 def plan_direct_solver(model: Model, max_count: int | Mapping[str, int]) -> SolverClass:
@@ -59,15 +62,15 @@ def plan_direct_solver(model: Model, max_count: int | Mapping[str, int]) -> Solv
         plan = vector_plan(model, box_of(modes, max_count) if modes else ())
     if isinstance(plan, str):
         raise UnsupportedError(f"This model cannot be integrated directly: {plan}.")
-    return _solver_class(model, plan, variables_of(model, []), {})
+    return _solver_class(model, plan, variables_of(model), {})
 
 
-def _plan(product: Product) -> Plan:
-    model, reactions = product.model, transitions_of(product.model)
+def _plan(derivation: Derivation) -> Plan:
+    if derivation.population:
+        return population_plan(derivation.population)
+    model, reactions, product = derivation.model, derivation.transitions, derivation.product
     if not reactions:
         plan = vector_plan(model)
-    elif found := channels_of(reactions, model.species, model.time):
-        plan = population_plan(found, model.species, model.time)
     elif product.truncate and len(product.truncate) == len(model.species):
         shape = box_of(model.species, product.truncate)
         plan = master_plan(reactions, model.species, shape, model.time)
@@ -105,4 +108,4 @@ def _solver_class(
     }
     bases = (plan.base, "Factored") if factored else (plan.base,)
     given = {name: value for name, value in attributes.items() if value}
-    return SolverClass(model, plan, tuple(variables), bases, given)
+    return SolverClass(model, plan, variables, bases, given)

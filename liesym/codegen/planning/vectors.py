@@ -7,8 +7,9 @@ from typing import Any
 import sympy as sp
 
 from liesym.codegen.analysis.timing import timing_of
-from liesym.codegen.planning.code import Call, Value
+from liesym.codegen.planning.code import Call, Noted, Value
 from liesym.codegen.planning.plan import Plan, Rates
+from liesym.codegen.planning.systems import couplings
 from liesym.models.model import Model
 from liesym.operators.family import Family, Monomial, Terms
 from liesym.operators.fermion import ANNIHILATE, CREATE, Fermion
@@ -23,6 +24,11 @@ from liesym.population.transitions import brief, conserves_probability, is_evide
 _LARGEST_CHAIN = 24
 _COMPOSED = (
     "U is composed from short intervals, so a pole of the coefficients g does not affect it."
+)
+_SITE_TERMS = "Each term of the generator is (rate, weight, the letters that act on each site)."
+_FORM_TERMS = (
+    "Each term of the generator is (i, j, rate, weight), and holds the product of the i-th and the "
+    "j-th of the raising operators, the lowering operators and 1."
 )
 _ORDERS = {
     "pauli": "Pauli sites {} have z = +1 first.",
@@ -57,12 +63,15 @@ def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | s
 
     is_quadratic = len(modes) == len(sites) and all(len("".join(word)) <= 2 for word in words)
     if is_quadratic and cutoff is None:
-        attributes["_form"] = [(*_places(m), *w) for m, w in zip(form.terms, weighted, strict=True)]
+        products = [(*_places(m), *w) for m, w in zip(form.terms, weighted, strict=True)]
+        attributes["_form"] = Noted([_FORM_TERMS], tuple(products))
         attributes["_counts_individuals"] = not model.schrodinger
         method.append("Matrix elements are the exact ones, from U's Gaussian generating function.")
         return _plan(model, "GaussianSolver", sizes, rates, attributes, method, is_complex)
     terms = [(*weight, word) for weight, word in zip(weighted, words, strict=True)]
-    attributes["_operators"] = Call("Sites", tuple(kind for kind, _ in sites), terms)
+    attributes["_operators"] = Call(
+        "Sites", kinds=tuple(kind for kind, _ in sites), terms=Noted([_SITE_TERMS], terms)
+    )
     is_complex = is_complex or any("y" in word for word in words)
     if modes and cutoff is not None:
         attributes["_cutoff"] = cutoff
@@ -107,12 +116,12 @@ def _weighted(model: Model, terms: Terms) -> tuple[Rates, list[tuple[int, comple
 def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
     jumps = {place: value for place, value in terms.items() if place[0] != place[1]}
     is_chain = not model.schrodinger and conserves_probability(family, terms)
-    sizes = (family.size,)
+    sizes, states = (family.size,), [f"y_{k}" for k in range(family.size)]
     attributes: dict[str, Value] = {}
     if not is_chain or any(map(is_evidently_negative, jumps.values())):
         rates, weighted = _weighted(model, terms)
-        entries = [(*place, *weight) for place, weight in zip(terms, weighted, strict=True)]
-        attributes["_operators"] = Call("Entries", entries)
+        entries = [(i, j, *weight) for (i, j), weight in zip(terms, weighted, strict=True)]
+        attributes["_operators"] = Call("Entries", couplings(states, entries, rates))
         is_complex = model.schrodinger or any(value.has(sp.I) for value in terms.values())
         return _plan(model, "MatrixSolver", sizes, rates, attributes, [_COMPOSED], is_complex)
     rates, entries = Rates(), []
@@ -121,9 +130,12 @@ def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
         entries += [(to, source, rate, 1), (source, source, rate, -1)]
     method = ["H is a rate matrix, so U[to, from] holds transition probabilities.", _COMPOSED]
     if family.size > _LARGEST_CHAIN:
-        attributes |= {"_operators": Call("Entries", entries)}
+        attributes |= {"_operators": Call("Entries", couplings(states, entries, rates))}
         return _plan(model, "MatrixSolver", sizes, rates, attributes, method, is_markov=True)
-    attributes["_system"] = Call("LinearSystem", family.size, entries, conserved=family.size)
+    named = couplings(states, entries, rates)
+    attributes["_system"] = Call(
+        "LinearSystem", size=family.size, terms=named, conserved=family.size
+    )
     return _plan(model, "ChainSolver", sizes, rates, attributes, method, is_markov=True)
 
 

@@ -1,6 +1,8 @@
 """What every solver shares: its parameters, and turning arguments into a batch."""
 
 from collections.abc import Mapping
+from inspect import Parameter, Signature
+from keyword import iskeyword
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +27,27 @@ class BaseSolver:
     _model: RateModel
     _why_not = "its states are not counts of individuals; use propagator or evolve"
 
+    # The keyword for each parameter that can have one, such as lambda_ for lambda.
+    _keywords: ClassVar[dict[str, str]] = {}
+    __signature__: ClassVar[Signature | None] = None
+
+    def __init_subclass__(cls) -> None:
+        """Show the model's parameters and their defaults to help() and inspect.signature."""
+        cls._keywords = {}
+        for name in filter(str.isidentifier, cls.parameters):
+            keyword = name
+            while iskeyword(keyword) or keyword in ("breakpoints", *{*cls.parameters} - {name}):
+                keyword += "_"
+            cls._keywords[keyword] = name
+        shown = {key: cls._defaults.get(x, Parameter.empty) for key, x in cls._keywords.items()}
+        shown["breakpoints"] = ()
+        mapping = "values"
+        while mapping in shown:
+            mapping += "_"
+        own = [Parameter(key, Parameter.KEYWORD_ONLY, default=x) for key, x in shown.items()]
+        signature = Signature([Parameter(mapping, Parameter.POSITIONAL_ONLY, default=None), *own])
+        cls.__signature__ = signature if cls.__init__ is BaseSolver.__init__ else None
+
     def __init__(
         self, values: Mapping[Any, Any] | None = None, /, *, breakpoints: Any = (), **named: Any
     ) -> None:
@@ -34,6 +57,7 @@ class BaseSolver:
         # A key may be a SymPy symbol or function.
         pairs = () if values is None else values.items()
         given = {str(getattr(key, "name", key)): value for key, value in pairs}
+        named = {self._keywords.get(key, key): value for key, value in named.items()}
         given = {**self._defaults, **given, **named}
         for name in given:
             if name not in self.parameters:

@@ -9,7 +9,9 @@ from liesym.algebra.linear import Vector
 from liesym.algebra.naming import describe
 from liesym.algebra.space import Space
 from liesym.errors import ModelError, NotClosedError
+from liesym.operators.differential import Differential
 from liesym.operators.matrices import Matrices
+from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 from liesym.progress import progress
 
@@ -127,9 +129,17 @@ class _Search:
         family = self.space.family
         if isinstance(family, Matrices):
             return [f"These matrices generate at most {family.size**2} dimensions."]
+        ways = ["ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts."]
+        if isinstance(family, Tensor) and isinstance(family.parts[0], Weyl):
+            return ways
+        if isinstance(family, Differential):
+            return [
+                "Terms that scale alike, such as x*D_x**2 and D_x, or D_x**2 and 1/x**2, close "
+                "only if their coefficients keep a constant ratio. Otherwise drop the term that "
+                "makes the brackets grow."
+            ]
         if not isinstance(family, Weyl):
             return ["Drop the term that makes them grow, or write H as a matrix of few states."]
-        ways = ["ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts."]
         given = [monomial for vector in self.shown for monomial in vector]
         rising = [
             name

@@ -50,7 +50,7 @@ def commutator(X: Operator, Y: Operator, *, relations: Relations | None = None) 
     found = survey(pair)
     if not found.atoms:
         return sp.S.Zero
-    check_names(found)
+    check_names(found, relations)
     space = Space(family_of(found, relations))
     forms = [normal_form(operator, space.family) for operator in pair]
     if any(value.has(BurstFunction) for form in forms for value in form.values()):

@@ -10,10 +10,13 @@ import sympy as sp
 from liesym.algebra.linear import Vector, add_to
 from liesym.algebra.space import Space
 from liesym.operators.family import Monomial, Terms
+from liesym.operators.scalars import to_sympy
 from liesym.operators.weyl import Weyl
 
 # A product that would expand into more terms than this is kept as one function.
 _MAX_EXPANSION = 64
+# The search for scalings costs the cube of the number of terms.
+_MAX_SCALED_TERMS = 16
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,34 @@ def summands(coefficient: sp.Expr) -> list[sp.Expr]:
 
 def by_term(vectors: Iterable[Vector]) -> list[Vector]:
     return [{monomial: 1} for monomial in dict.fromkeys(m for v in vectors for m in v)]
+
+
+def by_order(vector: Vector) -> list[Vector]:
+    """For a differential operator: the diffusion, and the drift with the potential."""
+    parts: dict[bool, Vector] = {}
+    for monomial, value in vector.items():
+        parts.setdefault(sum(monomial[1]) > 1, {})[monomial] = value
+    return list(parts.values())
+
+
+def by_weight(space: Space, vector: Vector) -> list[Vector]:
+    """The parts that scale alike, such as x D^2 + D, whose terms alone would never close.
+
+    The scalings are those terms, and brackets of two, that have every term as an eigenvector.
+    """
+    terms = by_term([vector])
+    pairs = itertools.combinations(terms[:_MAX_SCALED_TERMS], 2)
+    scalings = [
+        images
+        for scaling in filter(None, [*terms, *(space.bracket(*pair) for pair in pairs)])
+        for images in [[space.bracket(scaling, term) for term in terms]]
+        if all(image.keys() <= term.keys() for image, term in zip(images, terms, strict=True))
+    ]
+    parts: dict[tuple[sp.Expr, ...], Vector] = {}
+    for index, (monomial, value) in enumerate(vector.items()):
+        weight = tuple(to_sympy(images[index].get(monomial, 0)) for images in scalings)
+        parts.setdefault(weight, {})[monomial] = value
+    return list(parts.values())
 
 
 def by_transition(space: Space, vectors: Iterable[Vector]) -> list[Vector]:

@@ -17,7 +17,7 @@ _MAX_WORK = 3_000_000
 _GENERATORS_A_STEP = 150
 SHORTER = (
     "If you gave basis=, leave it out, or list raising, diagonal, then lowering operators. "
-    "Otherwise lower any truncation, or use ls.direct(model, max_count)."
+    "Otherwise lower any truncation; a model of counts or modes also has ls.direct."
 )
 
 

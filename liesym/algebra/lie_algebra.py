@@ -101,6 +101,7 @@ class LieAlgebra(Displayed):
         constants = self._space.field.generators
         taken = {symbol.name for constant in constants for symbol in constant.free_symbols}
         taken.update(str(element.label) for element in self._elements)
+        taken.update(str(x) for x in getattr(self._space.family, "variables", ()))
         name = "x"
         while name in taken:
             name += "'"
@@ -151,7 +152,7 @@ def close(
     found = survey(given)
     if not found.atoms:
         raise ModelError(f"There is no operator among {given}. See ls.jump and ls.operator.")
-    check_names(found)
+    check_names(found, relations)
     family = family_of(found, relations)
     forms = [normal_form(operator, family) for operator in given]
     space = Space(family, truncation_limits(truncate, family, (m for f in forms for m in f)))

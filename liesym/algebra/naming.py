@@ -89,14 +89,15 @@ def name_elements(
     elements = []
     for index, vector in enumerate(vectors):
         operator, added = (given[index], False) if index < len(given) else _written(space, vector)
-        if _is_short(operator):
-            elements.append(Element(operator, operator, _definition(operator), added))
+        shown = space.family.adopted(operator)
+        if _is_short(shown):
+            elements.append(Element(operator, shown, _definition(shown), added))
             continue
         wishes = [series.get(index), _transition_name(space, vector), _unit_name(space, vector)]
         name = next(n for n in itertools.chain(wishes, _numbered(index + 1)) if n and n not in used)
         used.add(name)
-        label = Defined(name, operator)
-        elements.append(Element(label if added and not raw else operator, label, operator, added))
+        label = Defined(name, shown)
+        elements.append(Element(label if added and not raw else operator, label, shown, added))
     return elements
 
 
@@ -108,7 +109,9 @@ def _written(space: Space, vector: Vector) -> tuple[sp.Expr, bool]:
 
 
 def _is_short(operator: sp.Expr) -> bool:
-    return not operator.is_Matrix and not operator.has(sp.Add, sp.MatrixBase)
+    # A sum in an exponent, as in x^(b - 1), leaves a monomial a monomial.
+    bases = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(operator)]
+    return not operator.is_Matrix and not sp.Tuple(*bases).has(sp.Add, sp.MatrixBase)
 
 
 def _definition(operator: sp.Expr) -> sp.Expr | None:

@@ -1,18 +1,19 @@
 """Choosing the algebra for H, and the basis in which to write the product."""
 
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
 from liesym.algebra.closure import Limits, closure
-from liesym.algebra.grouping import Groups, by_term, by_transition
+from liesym.algebra.grouping import Groups, by_order, by_term, by_transition, by_weight
 from liesym.algebra.linear import Vector, combine
 from liesym.algebra.solvable import solvable_order
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
 from liesym.algebra.weights import cascade_order, weight_order
 from liesym.errors import NotClosedError
+from liesym.operators.differential import Differential
 from liesym.operators.family import Monomial
 from liesym.operators.scalars import has_parameters, to_sympy
 from liesym.operators.tensor import Tensor
@@ -64,6 +65,7 @@ def _symbolic_closure(space: Space, generators: list[Vector], limits: Limits) ->
 def _specialised(space: Space, vectors: list[Vector], seed: int) -> list[Vector]:
     forms = [{m: to_sympy(value) for m, value in vector.items()} for vector in vectors]
     symbols = {s for form in forms for value in form.values() for s in value.free_symbols}
+    symbols -= space.family.parameters
     numbers = random.Random(seed).sample(range(20, 2000 + len(symbols)), len(symbols))
     # Squares keep the square root of a parameter rational.
     point = {s: sp.Integer(n * n) for s, n in zip(sorted(symbols, key=str), numbers, strict=True)}
@@ -96,7 +98,7 @@ def refined(space: Space, groups: Groups, limits: Limits) -> list[Vector] | None
     if space.limits and any(sum(lowered) > 1 for vector in whole for _, lowered in vector):
         return None
     small = None
-    for pieces in (groups.by_parameter, transitions or by_term(whole)):
+    for pieces in _groupings(space, groups, transitions):
         pieces = [space.normalised(piece) for piece in pieces]
         try:
             vectors = _plainest(space, pieces, closure(space, pieces, limits))
@@ -109,13 +111,30 @@ def refined(space: Space, groups: Groups, limits: Limits) -> list[Vector] | None
             if transitions and structure.is_deeper_than(_MAX_DEPTH):
                 return None
             return vectors
-        if small is None and len(vectors) <= _SMALL_DIMENSION and not transitions:
+        # A flow has no poles, which the coordinates on a group of its terms would bring.
+        is_flow = isinstance(space.family, Differential) and _has_usable_exponential(
+            space, whole[0]
+        )
+        if small is None and len(vectors) <= _SMALL_DIMENSION and not (transitions or is_flow):
             small = vectors
     return small
 
 
+def _groupings(space: Space, groups: Groups, transitions: list[Vector]) -> Iterator[list[Vector]]:
+    """The ways to take K apart, from the most to the least preferred."""
+    whole = list(groups.by_time.values())
+    yield groups.by_parameter
+    yield transitions or by_term(whole)
+    if isinstance(space.family, Differential):
+        yield by_order(whole[0])
+        yield by_weight(space, whole[0])
+
+
 def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
-    """K alone, if exp(g K) can be evaluated; otherwise whatever algebra its terms generate."""
+    """K alone, if exp(g K) can be evaluated or nothing else closes; else the algebra of its parts.
+
+    Reactions, and constant terms in modes, are refused instead, since ls.direct solves them.
+    """
     vector = next(iter(groups.by_time.values()))
     if _has_usable_exponential(space, vector) or (
         space.conserves_probability(vector) and catalysts(space, vector)
@@ -123,15 +142,26 @@ def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
         return [vector]
     # If whole transitions already fail to close, theirs is the refusal that is easier to read.
     closure(space, [space.normalised(piece) for piece in by_transition(space, [vector])], limits)
-    pieces = by_term([vector])
-    return _plainest(space, pieces, closure(space, pieces, limits))
+    parts = [space.normalised(part) for part in by_weight(space, vector)]
+    for pieces in [by_term([vector]), *[parts] * (len(parts) > 1)]:
+        try:
+            return _plainest(space, pieces, closure(space, pieces, limits))
+        except NotClosedError as error:
+            refusal = error
+    if isinstance(space.family, Weyl) and (
+        space.conserves_probability(vector) or list(groups.by_time) == [1]
+    ):
+        raise NotClosedError(f'{refusal}\nbasis="minimal" gives H as the one factor.')
+    return [space.normalised(vector)]
 
 
 def _has_usable_exponential(space: Space, vector: Vector) -> bool:
-    """True for finitely many states, quadratic operators, and rates linear in the counts."""
+    """True for finitely many states, quadratic operators, linear rates and vector fields."""
     family = space.family
     if isinstance(family, Weyl):
         return space.degree(vector) <= 2 or all(sum(lowered) <= 1 for _, lowered in vector)
+    if isinstance(family, Differential):
+        return all(sum(orders) <= 1 for _, orders in vector)
     if family.kind == "abstract":
         return space.degree(vector) <= 2
     return not isinstance(family, Tensor) or not isinstance(family.parts[0], Weyl)

@@ -21,7 +21,7 @@ from liesym.algebra.linear import (
 from liesym.algebra.spectrum import coupled_blocks, eigenspaces
 from liesym.algebra.structure import Structure
 from liesym.operators.field import Field
-from liesym.operators.scalars import Scalar, TooLargeError
+from liesym.operators.scalars import Scalar, Surd, TooLargeError
 
 
 def solvable_order(structure: Structure, keep_whole: bool) -> list[Vector]:
@@ -42,15 +42,24 @@ def solvable_order(structure: Structure, keep_whole: bool) -> list[Vector]:
         actions.append([_action(structure, element, layer, below) for element in top])
         below += layer
     coupled = [any(len(block) > 1 for block in coupled_blocks(maps)) for maps in actions]
+    # The interaction picture: each tail is an ideal, so every equation is a plain integral.
+    interaction = top + [vector for layer in reversed(layers) for vector in layer]
     if keep_whole and any(coupled) and all(vector in basis for vector in below):
-        # The interaction picture: each tail is an ideal, so every equation is a plain integral.
-        return top + [vector for layer in reversed(layers) for vector in layer]
+        return interaction
 
     order = []
     for layer, maps, is_coupled in zip(layers, actions, coupled, strict=True):
         change = _triangular_basis(maps, len(layer), structure.space.field) if is_coupled else None
+        if is_coupled and structure.space.family.has_real_factors and not _is_real(change):
+            return interaction
         order += [combine(weights, layer) for weights in change] if change else layer
     return order + top
+
+
+def _is_real(change: list[Vector] | None) -> bool:
+    """Whether it was found with no square root, which might be that of a negative number."""
+    values = (value for vector in change or () for value in vector.values())
+    return change is not None and not any(isinstance(value, Surd) for value in values)
 
 
 def _layers(chain: Sequence[list[Vector]], preferred: Sequence[Vector]) -> list[list[Vector]]:

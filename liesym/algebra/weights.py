@@ -126,14 +126,14 @@ def _refined(
     structure: Structure, grading: Grading, element: Vector, new_surds: bool
 ) -> Grading | None:
     """An element of weight zero keeps each weight space, and may split it."""
-    matrix = structure.adjoint(element)
+    matrix, is_real = structure.adjoint(element), structure.space.family.has_real_factors
     finer: Grading = {}
     for weight, space in grading.items():
         try:
             parts = eigenspaces(matrix, space, structure.space.field, new_surds)
         except TooLargeError:
             return None
-        if parts is None:
+        if parts is None or (is_real and any(isinstance(value, Surd) for value, _ in parts)):
             return None
         for value, part in parts:
             finer.setdefault((*weight, _stand_in(value)), []).extend(part)

@@ -99,9 +99,6 @@ class Chooser:
             closure(self.space, [self.space.normalised(piece) for piece in pieces], self.limits)
         except NotClosedError as clearer:
             refusal = clearer
-        if is_linear and len(groups.by_time) > 1:
-            hint = "Linear rates do solve if all but the inflow share one function of time."
-            return NotClosedError(f"{refusal}\n{hint}")
         if fixed := selection.catalysts(self.space, terms):
             names = ", ".join(self.model.species[index] for index in fixed)
             return NotClosedError(

@@ -22,6 +22,7 @@ from liesym.derivation.product import Product
 from liesym.errors import ModelError, NotClosedError
 from liesym.models.model import Model, NormalForm
 from liesym.operators.atoms import Survey, survey
+from liesym.operators.differential import Differential
 from liesym.operators.family import Terms
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.scalars import to_sympy
@@ -34,6 +35,8 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
     given = [] if basis is None or isinstance(basis, str) else basis
     form = model._normal_form(given)
     monomials = [*form.terms, *(m for X in given for m in _constant_terms(X, form, model))]
+    if isinstance(form.family, Differential):
+        form.family.check_time(model.time)
     space = Space(form.family, truncation_limits(truncate, form.family, monomials))
     if basis == "terms":
         fixed = _written_basis(model, form, space, limits)
@@ -135,7 +138,7 @@ def _unknowns(size: int, t: sp.Symbol, taken: set[str]) -> tuple[sp.Expr, ...]:
 
 def generating_variables(model: Model, basis: Any) -> tuple[sp.Symbol, ...]:
     """The arguments of the generating function, under names that are not the user's."""
-    given = [] if basis is None or basis == "minimal" else basis
+    given = [] if basis is None or isinstance(basis, str) else basis
     taken = {*_scalar_names(survey([model.generator, *given]), model), *model.species}
     suffixes = [""] if len(model.species) == 1 else [f"_{name}" for name in model.species]
     return tuple(map(sp.Symbol, _free_names("zsw", suffixes, taken)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from liesym.errors import ModelError
+from liesym.operators.evolution import OfVariable, Position, operator_of
 from liesym.operators.family import natural_key
 from liesym.operators.named import Burst, Defined, Jump, NamedOperator
 
@@ -30,6 +31,8 @@ def kind_of(node: sp.Basic) -> str | None:
     """The family of an elementary operator; None for anything else."""
     if isinstance(node, Jump | Burst):
         return "weyl"
+    if isinstance(node, OfVariable):
+        return "differential"
     if isinstance(node, sp.MatrixBase):
         return "matrix"
     if isinstance(node, sp.adjoint):
@@ -40,6 +43,21 @@ def kind_of(node: sp.Basic) -> str | None:
     if "IdentityOperator" in classes or _NOT_ELEMENTARY.intersection(classes):
         return None
     return next((kind for name, kind in _QUANTUM_KINDS.items() if name in classes), None)
+
+
+def cartesian_name(node: sp.Basic) -> str | None:
+    """X, Y, Z or Px for SymPy's position and momentum operators."""
+    names = {"XOp", "YOp", "ZOp", "PxOp"}.intersection(quantum_classes(node))
+    return names.pop().removesuffix("Op") if names else None
+
+
+def is_of_position(node: sp.Basic) -> bool:
+    """Whether the node is a position operator, or a function of such operators and scalars."""
+    if kind_of(node):
+        return isinstance(node, Position) or cartesian_name(node) in ("X", "Y", "Z")
+    operators = [argument for argument in node.args if not is_scalar(argument)]
+    is_plain = node.is_Add or node.is_Mul or node.is_Pow or node.is_Function
+    return bool(is_plain and operators) and all(map(is_of_position, operators))
 
 
 def is_scalar(node: sp.Basic) -> bool:
@@ -57,6 +75,8 @@ def rewritten(node: sp.Basic) -> sp.Basic:
         return node.definition
     if "IdentityOperator" in classes:
         return sp.S.One
+    if "DifferentialOperator" in classes:
+        return operator_of(node)
     if isinstance(node, sp.adjoint):
         adjoint = _adjoint(node.args[0])
         if adjoint is not None:
@@ -101,7 +121,8 @@ class Survey:
 
     def names(self) -> set[str]:
         """The names that a new operator must not take."""
-        return {str(operator) for operator in [*self.named, *self.of_kind("abstract")]}
+        symbols = [*self.of_kind("abstract"), *self.of_kind("differential")]
+        return {str(operator) for operator in [*self.named, *symbols]}
 
     def _visit(self, node: sp.Basic) -> None:
         if isinstance(node, NamedOperator):
@@ -120,7 +141,13 @@ class Survey:
             for branch, condition in node.args:
                 self._visit(branch)
                 self.scalars[condition] = None
-        elif node.is_Add or node.is_Mul or node.is_Pow or commutator_sign(node):
+        elif (
+            node.is_Add
+            or node.is_Mul
+            or node.is_Pow
+            or commutator_sign(node)
+            or is_of_position(node)
+        ):
             for argument in node.args:
                 self._visit(argument)
         else:
@@ -131,8 +158,8 @@ class Survey:
             if not is_scalar(entry):
                 raise ModelError(
                     f"The matrix entry {entry} at {list(place)} is an operator, and matrices "
-                    "cannot be mixed with other operators. Write the matrix with Pauli operators, "
-                    "or name every matrix with ls.operator."
+                    "cannot be mixed with other operators. Write the matrix with Pauli operators; "
+                    "or, if the entry holds a named matrix, name every matrix with ls.operator."
                 )
             self.scalars[entry] = None
 

@@ -24,6 +24,8 @@ class Enveloping(Family):
     ) -> None:
         self.generators = tuple(generators)
         self.brackets = dict(brackets)
+        constants = (value for terms in brackets.values() for value in terms.values())
+        self.parameters = frozenset(sp.Tuple(*constants).free_symbols)
         self._appended: dict[tuple[Monomial, int], Terms] = {}
 
     def knows(self, atom: sp.Basic) -> bool:

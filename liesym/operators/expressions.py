@@ -1,5 +1,7 @@
 """Taking in what a user passes as an operator or a number."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -26,6 +28,19 @@ def as_expression(value: Any, role: str) -> sp.Expr:
             f"{value!r:.80}.{hint}"
         )
     return expression
+
+
+def check_time_symbol(t: object) -> None:
+    if not isinstance(t, sp.Symbol) or not t.is_commutative:
+        raise ModelError(f"Time must be a plain symbol such as sp.Symbol('t'), not {t!r}.")
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, since Python shows a warning only once for each line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("liesym."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def exact(expression: sp.Expr) -> sp.Expr:

@@ -23,6 +23,10 @@ class Family(ABC):
     kind: str
     """What ``kind_of`` says of the family's elementary operators."""
     identity: Monomial
+    parameters: frozenset[sp.Symbol] = frozenset()
+    """Those on which the products of monomials depend."""
+    has_real_factors = False
+    """Whether factors must be real combinations, even where complex ones give simpler equations."""
 
     @abstractmethod
     def knows(self, atom: sp.Basic) -> bool:
@@ -43,6 +47,14 @@ class Family(ABC):
     @abstractmethod
     def is_diagonal(self, monomial: Monomial) -> bool:
         """Whether the monomial is diagonal on the family's usual states."""
+
+    def adopted(self, expression: sp.Expr) -> sp.Expr:
+        """What a user wrote, in terms of the family's elementary operators."""
+        return expression
+
+    def reads_whole(self, node: sp.Basic) -> bool:
+        """Whether ``read`` takes this function of elementary operators, such as cos(x)."""
+        return False
 
     def one(self) -> Terms:
         return {self.identity: sp.S.One}

@@ -16,27 +16,31 @@ _MAX_PRODUCTS = 200_000
 
 def normal_form(expression: sp.Basic, family: Family) -> Terms:
     """The terms of an operator. Coefficients are exact, and are left unexpanded."""
+    return _read(family.adopted(expression), family)
+
+
+def _read(expression: sp.Basic, family: Family) -> Terms:
     if isinstance(expression, Burst):
         return {family.identity: burst_placeholder(expression)}
-    if kind_of(expression):
+    if kind_of(expression) or family.reads_whole(expression):
         return {monomial: exact(value) for monomial, value in family.read(expression).items()}
     if is_scalar(expression):
         return _scaled(family.one(), expression)
     if expression.is_Add:
-        return _sum([normal_form(term, family) for term in expression.args])
+        return _sum([_read(term, family) for term in expression.args])
     if expression.is_Mul:
         scalars, operators = sp.sift(expression.args, is_scalar, binary=True)
-        forms = [normal_form(operator, family) for operator in operators]
+        forms = [_read(operator, family) for operator in operators]
         return _scaled(_product(forms, family), sp.Mul(*scalars))
     if expression.is_Pow:
         return _power(expression, family)
     if isinstance(expression, sp.Piecewise):
         return _piecewise(expression, family)
     if sign := commutator_sign(expression):
-        forms = [normal_form(operator, family) for operator in expression.args]
+        forms = [_read(operator, family) for operator in expression.args]
         reverse = _scaled(_product(forms[::-1], family), sp.Integer(sign))
         return _sum([_product(forms, family), reverse])
-    return normal_form(rewritten(expression), family)
+    return _read(rewritten(expression), family)
 
 
 def burst_placeholder(burst: Burst) -> sp.Expr:
@@ -93,12 +97,12 @@ def _power(power: sp.Pow, family: Family) -> Terms:
             f"{power} is not a polynomial in operators. The exponent of an operator must be a "
             f"whole number from 0 to {_MAX_POWER}."
         )
-    return _product([normal_form(power.base, family)] * int(exponent), family)
+    return _product([_read(power.base, family)] * int(exponent), family)
 
 
 def _piecewise(expression: sp.Piecewise, family: Family) -> Terms:
     forms = []
     for chosen in expression.args:
         switch = sp.Piecewise(*((int(pair == chosen), pair.cond) for pair in expression.args))
-        forms.append(_scaled(normal_form(chosen.expr, family), switch))
+        forms.append(_scaled(_read(chosen.expr, family), switch))
     return _sum(forms)

@@ -1,12 +1,13 @@
 """Choosing the family that holds some operators."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
 from liesym.errors import ModelError
-from liesym.operators.atoms import Survey, kind_of, survey
+from liesym.operators.atoms import Survey, cartesian_name, kind_of, survey
+from liesym.operators.differential import Differential
 from liesym.operators.enveloping import Enveloping
 from liesym.operators.expressions import as_expression
 from liesym.operators.family import Family, Terms, natural_key
@@ -20,6 +21,8 @@ from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 
 Relations = Mapping[tuple[Any, Any], Any]
+Relation = tuple[sp.Expr, sp.Expr, sp.Expr]
+"""X, Y and [X, Y]."""
 
 _MIXABLE = ("weyl", "fermion", "pauli", "spin")
 _DESCRIPTIONS = {
@@ -29,6 +32,7 @@ _DESCRIPTIONS = {
     "spin": "the spin operator",
     "matrix": "the matrix",
     "abstract": "the abstract operator",
+    "differential": "the differential operator",
 }
 
 
@@ -45,19 +49,52 @@ def family_of(
         )
     if "matrix" in examples:
         return _matrices(found.of_kind("matrix"))
+    if "differential" in examples or (not relations and _is_one_particle(list(found.atoms))):
+        return Differential(list(found.atoms))
     if "abstract" in examples or not examples:
         return _enveloping(found.of_kind("abstract"), relations)
     parts = [_mixable(kind, found.of_kind(kind), species) for kind in _MIXABLE if kind in examples]
     return Tensor(parts) if len(parts) > 1 else parts[0]
 
 
+def _is_one_particle(atoms: list[sp.Basic]) -> bool:
+    """Whether the operators are SymPy's X, Y, Z and Px, with one label for each."""
+    names = set(map(cartesian_name, atoms))
+    return None not in names and 0 < len(names) == len(atoms)
+
+
 def check_member(operator: sp.Expr, family: Family) -> None:
     """Refuse an operator that is built from anything the family does not know."""
-    for atom, kind in survey([operator]).atoms.items():
-        if family.kind not in (kind, Tensor.kind) or not family.knows(atom):
+    found = survey([operator])
+    symbols = (symbol for scalar in found.scalars for symbol in scalar.free_symbols)
+    is_differential = isinstance(family, Differential)
+    own = family.positions if is_differential else getattr(family, "generators", ())
+    check_not_operators(symbols, own)
+    for atom, kind in found.atoms.items():
+        if not ((is_differential or family.kind in (kind, Tensor.kind)) and family.knows(atom)):
             raise ModelError(
                 f"{atom} is not made of the operators of this model. Check its name and its kind."
             )
+
+
+def check_not_operators(symbols: Iterable[sp.Symbol], atoms: Iterable[sp.Basic]) -> None:
+    """Refuse an ordinary symbol that bears the name of an operator, for which it would be read."""
+    names = {name for atom in atoms for name in _names_of(atom)}
+    if clashes := sorted(symbol.name for symbol in symbols if symbol.name in names):
+        raise ModelError(
+            f"The name {clashes[0]} has two meanings: an operator, and an ordinary symbol that "
+            "commutes with everything. Use the operator in both places, or rename the symbol."
+        )
+
+
+def _names_of(atom: sp.Basic) -> list[str]:
+    """What an operator is called. A jump may share the name of its count, so it has none here."""
+    kind = kind_of(atom)
+    if kind == "abstract":
+        # Px acts on functions of x, for which X stands.
+        return [str(atom), *(("X", "x") if cartesian_name(atom) in ("X", "Px") else ())]
+    is_mode = kind in ("weyl", "fermion") and not isinstance(atom, Jump | Burst)
+    return [str(atom.name)] if is_mode else []
 
 
 def _check_mixture(examples: Mapping[str, sp.Basic], found: Survey) -> None:
@@ -107,8 +144,7 @@ def _matrices(atoms: list[sp.Basic]) -> Matrices:
     return Matrices(shapes[0][0])
 
 
-def read_relations(relations: Relations | None) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
-    """The triples X, Y, [X, Y]."""
+def read_relations(relations: Relations | None) -> list[Relation]:
     if not isinstance(relations, Mapping | None):
         raise ModelError(f"relations must be a mapping {{(X, Y): [X, Y]}}, not {relations!r}.")
     triples = []
@@ -127,9 +163,10 @@ def _enveloping(atoms: list[sp.Basic], relations: Relations | None) -> Envelopin
     if relations is None and len(atoms) > 1:
         raise ModelError(
             f"The commutator of {atoms[0]} and {atoms[1]} is unknown. Pass "
-            f"relations={{({atoms[0]}, {atoms[1]}): ...}}, or relations={{}} if they all commute."
+            f"relations={{({atoms[0]}, {atoms[1]}): ...}}; the pairs that it leaves out commute."
         )
     triples = read_relations(relations)
+    triples += _canonical_relation(atoms, triples)
     related = survey(member for triple in triples for member in triple)
     for atom, kind in related.atoms.items():
         if kind != "abstract":
@@ -140,9 +177,16 @@ def _enveloping(atoms: list[sp.Basic], relations: Relations | None) -> Envelopin
     return family
 
 
-def _brackets(
-    triples: list[tuple[sp.Expr, sp.Expr, sp.Expr]], generators: list[sp.Expr]
-) -> dict[tuple[int, int], Terms]:
+def _canonical_relation(atoms: list[sp.Basic], given: list[Relation]) -> list[Relation]:
+    """[X, Px] = i, if both stand among other abstract operators and no relation speaks of them."""
+    positions, momenta = ([x for x in atoms if cartesian_name(x) == name] for name in ("X", "Px"))
+    if len(positions) != 1 or len(momenta) != 1:
+        return []
+    is_given = any({X, Y} == {*positions, *momenta} for X, Y, _ in given)
+    return [] if is_given else [(*positions, *momenta, sp.I)]
+
+
+def _brackets(triples: list[Relation], generators: list[sp.Expr]) -> dict[tuple[int, int], Terms]:
     commuting = Enveloping(generators, {})
     brackets: dict[tuple[int, int], Terms] = {(i, i): {} for i in range(len(generators))}
     for X, Y, value in triples:

@@ -6,9 +6,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
-from liesym.operators.atoms import Survey
+from liesym.operators.atoms import Survey, survey
 from liesym.operators.named import Jump
-from liesym.operators.recognition import Relations, count_symbols, read_relations
+from liesym.operators.recognition import (
+    Relations,
+    check_not_operators,
+    count_symbols,
+    read_relations,
+)
 
 
 def _sorted_atoms(expressions: Iterable[sp.Basic], kind: type) -> list[sp.Basic]:
@@ -23,8 +28,6 @@ def parameters_of(found: Survey) -> list[sp.Symbol]:
 
 
 def check_time(found: Survey, t: sp.Symbol, relations: Relations | None) -> None:
-    if not isinstance(t, sp.Symbol) or not t.is_commutative:
-        raise ModelError(f"Time must be a plain symbol such as sp.Symbol('t'), not {t!r}.")
     symbols = parameters_of(found)
     for symbol in symbols:
         if symbol != t and symbol.name == t.name:
@@ -61,14 +64,19 @@ def _check_functions(found: Survey, t: sp.Symbol) -> None:
                 )
 
 
-def check_names(found: Survey) -> None:
+def check_names(found: Survey, relations: Relations | None = None) -> None:
     """Solvers take species and parameters by name, so a name must mean one thing."""
+    related = survey(member for triple in read_relations(relations) for member in triple)
+    found = Survey(found.atoms | related.atoms, found.named, found.scalars | related.scalars)
     operators: dict[str, sp.Basic] = {}
     for operator in [*found.named, *found.of_kind("abstract")]:
         if operators.setdefault(str(operator), operator) != operator:
             raise ModelError(f"Two different operators are named {operator}. Rename one of them.")
+    check_not_operators(parameters_of(found), found.atoms)
     counts = count_symbols(list(found.atoms))
-    scalars: dict[str, sp.Basic] = {}
+    scalars: dict[str, sp.Basic] = {
+        x.variable.name: x.variable for x in found.of_kind("differential")
+    }
     for scalar in [*parameters_of(found), *_sorted_atoms(found.scalars, AppliedUndef)]:
         if scalar.name in counts:
             raise ModelError(

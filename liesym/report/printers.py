@@ -8,6 +8,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from liesym.operators.atoms import quantum_classes
+from liesym.operators.evolution import OfVariable, Partial
 from liesym.report.names import operator_latex, symbol_latex, with_superscript
 from liesym.report.record import Ket
 
@@ -134,6 +135,9 @@ class MathPrinter(LatexPrinter):
 
     def _print(self, node: Any, **options: Any) -> str:
         classes = quantum_classes(node)
+        if isinstance(node, OfVariable):
+            name = symbol_latex(node.variable.name)
+            return rf"\partial_{{{name}}}" if isinstance(node, Partial) else name
         if isinstance(node, sp.Symbol) and not classes:
             return (symbol_latex if node.is_commutative else operator_latex)(node.name)
         if isinstance(node, AppliedUndef):
@@ -199,8 +203,13 @@ class MathPrinter(LatexPrinter):
         return f"{{}}[{self._list(bracket.args)}]"
 
     def _print_Conjugation(self, node: sp.Basic) -> str:
-        x, X, Y = (self.parenthesize(part, 50, strict=True) for part in node.args)
+        x, X, Y = (self._operand(part) for part in node.args)
         return rf"e^{{{x}\operatorname{{ad}}{X}}}{Y}"
+
+    def _operand(self, part: sp.Expr) -> str:
+        """In brackets, if a sign or a sum would otherwise join what stands before it."""
+        text = self._print(part)
+        return rf"\left({text}\right)" if part.is_Add or text.startswith("-") else text
 
     def _print_Exponential(self, factor: sp.Basic) -> str:
         return f"e^{{{self._print(sp.Mul(*factor.args))}}}"

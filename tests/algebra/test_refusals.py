@@ -95,7 +95,7 @@ def test_a_refusal_names_the_reaction_and_only_the_ways_out_that_apply():
     [
         ("X -> ; v*X/(K + X)", r"X/\(K \+ X\) of H\[X->0\] is not a polynomial"),
         ("-> M; a\nM -> M + geometric(b) P; k*M", "burst whose rate depends on a count"),
-        ("M -> M + P; k(t)*M\nM -> ; g*M", "share one function of time"),
+        ("M -> M + P; k(t)*M\nM -> ; g*M", "solution.characteristics"),
     ],
 )
 def test_other_rates_point_to_direct_integration(text, message):

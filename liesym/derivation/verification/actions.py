@@ -85,8 +85,7 @@ class Representation:
     def untruncated(self, node: sp.Basic, time: float) -> Action:
         """The operator at one time."""
         if kind := kind_of(node):
-            step = self._step(node, kind, time)
-            return lambda v: _total((new, x * y) for old, x in v.items() for new, y in step(old))
+            return acting(self._step(node, kind, time))
         if is_scalar(node):
             factor = self._scalar(node, time)
             return lambda vector: {state: factor * value for state, value in vector.items()}
@@ -183,6 +182,11 @@ def _burst(mean: float, radius: float) -> Callable[[int], list]:
         )
     largest = math.ceil(_BURST_DECAY / decay)
     return lambda n: [(n, -1), *((n + k, (1 - ratio) * ratio**k) for k in range(largest + 1))]
+
+
+def acting(step: _Step) -> Action:
+    """The linear map that does this to each state."""
+    return lambda v: _total((new, x * y) for old, x in v.items() for new, y in step(old))
 
 
 def _composed(factors: list[Action]) -> Action:

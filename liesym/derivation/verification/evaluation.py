@@ -105,6 +105,9 @@ class Evaluator:
         if isinstance(node, sp.exp | sp.sin | sp.cos | sp.tan | sp.sinh | sp.cosh | sp.tanh):
             return getattr(self._context, type(node).__name__)
         function = _mpmath_function(node.func, len(node.args))
+        if isinstance(node, sp.Rel) and node.rel_op not in ("==", "!="):
+            # A condition such as z > 0 keeps z off a branch cut, and holds for rounding in Im z.
+            return lambda left, right: function(left.real, right.real)
         if isinstance(node, sp.Expr):
             return lambda *arguments: self._context.convert(function(*arguments))
         return function

@@ -8,8 +8,10 @@ import sympy as sp
 from liesym.derivation.product import Product
 from liesym.derivation.verification.actions import Action, Representation, Superposition
 from liesym.derivation.verification.brackets import TOLERANCE, Adjoint, measure
+from liesym.derivation.verification.distributions import Distributions
 from liesym.derivation.verification.sample import Sample
 from liesym.errors import VerificationError
+from liesym.operators.differential import Differential
 
 
 def check_equations(product: Product, equations: Sequence[sp.Eq], sample: Sample) -> float:
@@ -17,7 +19,10 @@ def check_equations(product: Product, equations: Sequence[sp.Eq], sample: Sample
     if not equations:
         return 0.0
     evaluate = sample.evaluator()
-    states = Representation(product, evaluate)
+    if isinstance(product.family, Differential):
+        states: Representation = Distributions(product, evaluate, product.family)
+    else:
+        states = Representation(product, evaluate)
     times = sample.times()
     generators = [_finite_part(product, states, time) for time in times]
     ad, rates = measure(product, states, generators)

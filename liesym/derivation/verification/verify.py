@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from mpmath.libmp import NoConvergence
 
 from liesym.derivation.generating.inflow import Inflow
 from liesym.derivation.product import Product
+from liesym.derivation.stages import Derivation
 from liesym.derivation.verification.identity import check_equations
 from liesym.derivation.verification.inflow import InflowCheck, arguments
 from liesym.derivation.verification.sample import draw
@@ -16,6 +18,7 @@ from liesym.derivation.verification.trajectory import (
     solve_numerically,
     within_conditions,
 )
+from liesym.errors import LiesymError, UnsupportedError, VerificationError
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +30,31 @@ class Verification:
     def __repr__(self) -> str:
         lines = (f"  {check}: error {error:.0e}" for check, error in self.errors.items())
         return "\n".join(["Verified numerically, with arbitrary parameters and rates:", *lines])
+
+
+class UnverifiableError(VerificationError, UnsupportedError):
+    """A check could not be made, so the result is neither confirmed nor refuted."""
+
+
+def verification_of(derivation: Derivation) -> Verification:
+    """The report of all checks. Whatever stops one of them is a ``VerificationError``."""
+    try:
+        return verify(
+            derivation.product,
+            derivation.equations,
+            derivation.coefficients,
+            derivation.inflow,
+            derivation.conditions,
+        )
+    except VerificationError:
+        raise
+    except LiesymError as refusal:
+        raise UnverifiableError(f"The check could not be finished. {refusal}") from refusal
+    except (ArithmeticError, LookupError, TypeError, ValueError, NoConvergence) as error:
+        raise UnverifiableError(
+            "The check could not be finished: a formula has no value at arbitrary parameters "
+            f"({type(error).__name__}: {error}). Verify the model with numbers for them."
+        ) from error
 
 
 def verify(

@@ -55,13 +55,19 @@ def check_time(found: Survey, t: sp.Symbol, relations: Relations | None) -> None
 def _check_functions(found: Survey, t: sp.Symbol) -> None:
     for scalar in found.scalars:
         # Inside a definite integral a rate function is applied to the variable of integration.
-        allowed = [(t,), *((u,) for part in scalar.atoms(sp.Integral) for u in part.variables)]
+        times = [t, *(u for part in scalar.atoms(sp.Integral) for u in part.variables)]
         for call in _sorted_atoms([scalar], AppliedUndef):
-            if call.args not in allowed:
+            if len(call.args) != 1 or not any(_is_clock(call.args[0], u) for u in times):
                 raise ModelError(
                     f"H holds {call}, but the time symbol is {t}, and an undefined function may "
                     f"depend on time alone. Write {call.name}({t}), or pass the right time symbol."
                 )
+
+
+def _is_clock(argument: sp.Expr, t: sp.Symbol) -> bool:
+    """Whether the argument is time, perhaps shifted or scaled."""
+    slope = argument.diff(t)
+    return slope != 0 and not slope.has(t) and not argument.has(AppliedUndef, sp.Piecewise)
 
 
 def check_names(found: Survey, relations: Relations | None = None) -> None:

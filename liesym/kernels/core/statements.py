@@ -1,0 +1,163 @@
+"""What a model says beside its reactions: random starts, quantities, and events at known times.
+
+Each law and each schedule is known by its text in the model, and its numbers are looked up.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.batch import Formulas, Values
+from liesym.kernels.core.laws import Law, checked_law
+from liesym.kernels.core.validation import unknown_name
+
+# Times this close, relatively, are one time: the third of steps of 0.1 is not after 0.3.
+SAME_TIME = 2.0**-48
+# Taking more events than this one after another would not end in about a minute.
+MAX_EVENTS = 100_000
+
+
+class Schedule(NamedTuple):
+    """The times first + n period that are not after `until`. One time has an infinite period."""
+
+    first: Array
+    period: Array
+    until: Array
+
+    def passed(self, t: Array) -> Array:
+        """How many of the times are at or before t."""
+        end = np.minimum(t, self.until)
+        elapsed = end - self.first + SAME_TIME * np.nan_to_num(abs(end) + abs(self.first))
+        return np.where(elapsed >= 0, np.floor(np.maximum(elapsed, 0) / self.period) + 1, 0)
+
+    def time(self, number: Array) -> Array:
+        return self.first + number * np.where(np.isfinite(self.period), self.period, 0)
+
+
+class Change(NamedTuple):
+    """Each individual stays by the law `kept`, and then a draw from each of `added` arrives."""
+
+    species: str
+    kept: str
+    added: tuple[str, ...] = ()
+
+
+class Event(NamedTuple):
+    schedule: str
+    changes: tuple[Change, ...]
+
+
+class Quantity(NamedTuple):
+    """A sum of draws: one for `each` individual of some species, and some `extra` ones."""
+
+    each: tuple[tuple[str, str], ...]
+    extra: tuple[str, ...] = ()
+
+
+class Statements(NamedTuple):
+    species: tuple[str, ...]
+    # laws(t, values) and schedules(values) give the arguments of each, by its text.
+    laws: Formulas = lambda t, values: {}
+    schedules: Formulas = lambda values: {}
+    # The draws that add up to a count at the start.
+    starts: Mapping[str, tuple[str, ...]] = {}
+    quantities: Mapping[str, Quantity] = {}
+    # Events at one time happen in this order.
+    events: tuple[Event, ...] = ()
+
+    def law(self, text: str, t: Array, values: Values) -> Law:
+        if text.isdigit():
+            return checked_law(text, [np.array(int(text))])
+        return checked_law(text, self.laws(t, values)[text])
+
+    def quantity(self, name: str) -> Quantity:
+        return self.quantities.get(name, Quantity(((name, "1"),)))
+
+    def chosen(self, species: str | Sequence[str] | None) -> tuple[str, ...]:
+        """The quantities that a `species=` argument names."""
+        if species is None:
+            return self.species
+        is_one = isinstance(species, str) or not isinstance(species, Iterable)
+        names = tuple(map(str, [species] if is_one else species))
+        for name in names:
+            if name not in self.species and name not in self.quantities:
+                raise unknown_name("species", name, [*self.species, *self.quantities])
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"species= must name one quantity or more, each once, not {names}.")
+        return names
+
+    def moments(
+        self, names: Sequence[str], mean: Array, covariance: Array, t: Array, values: Values
+    ) -> tuple[Array, Array]:
+        """The mean [row, name] and the covariance of quantities, from those of the species."""
+        weights = np.zeros((len(mean), len(names), len(self.species)))
+        constant, noise = np.zeros((2, len(mean), len(names)))
+        for index, quantity in enumerate(map(self.quantity, names)):
+            for name, text in quantity.each:
+                law, axis = self.law(text, t, values), self.species.index(name)
+                weights[:, index, axis] += law.mean
+                noise[:, index] += law.variance * mean[:, axis]
+            for law in (self.law(text, t, values) for text in quantity.extra):
+                constant[:, index] += law.mean
+                noise[:, index] += law.variance
+        spread = weights @ covariance @ weights.swapaxes(1, 2)
+        centre = constant + np.einsum("rqs,rs->rq", weights, mean)
+        return centre, spread + noise[..., None] * np.eye(len(names))
+
+    def schedule(self, event: Event, values: Values) -> Schedule:
+        given = [np.asarray(x, float) for x in self.schedules(values)[event.schedule]]
+        found = Schedule(*given, *[np.array(np.inf)] * (3 - len(given)))
+        if not (np.isfinite(found.first).all() and (found.period > 0).all()):
+            raise ValueError(f"'{event.schedule}' needs a finite start and a positive period.")
+        return found
+
+    def happenings(self, t0: Array, t: Array, values: Values) -> list[tuple[Array, Event]]:
+        """The events in (t0, t] in their order, for one set of parameters."""
+        found: list[tuple[Array, Event]] = []
+        for event in self.events:
+            schedule = self.schedule(event, values)
+            before, by_end = schedule.passed(t0), schedule.passed(t)
+            if len(found) + by_end - before > MAX_EVENTS:
+                raise ValueError(
+                    f"There are more than {MAX_EVENTS:,} events by t = {t:.9g}. "
+                    "Ask for a shorter interval."
+                )
+            times = schedule.time(np.arange(before, by_end)).clip(t0, t)
+            found += [(time, event) for time in times]
+        times = np.array([time for time, _ in found])
+        order = np.argsort(times)
+        is_later = np.diff(times[order], prepend=-np.inf) > SAME_TIME * abs(times[order])
+        order = order[np.lexsort([order, np.cumsum(is_later)])]
+        return [(time, found[index][1]) for time, index in zip(np.sort(times), order, strict=True)]
+
+    def draw_quantity(
+        self, rng: np.random.Generator, quantity: Quantity, counts: Array, t: Array, values: Values
+    ) -> Array:
+        """One draw for each state in counts[..., species]; t and the values broadcast with them."""
+        laws = [self.law(text, t, values) for text in quantity.extra]
+        for name, text in quantity.each:
+            laws.append(self.law(text, t, values).summed(counts[..., self.species.index(name)]))
+        shape = counts.shape[:-1]
+        return sum((law.draw(rng, shape) for law in laws), np.zeros(shape, np.int64))
+
+    def draw_changes(
+        self,
+        rng: np.random.Generator,
+        changes: Sequence[Change],
+        counts: Array,
+        t: Array,
+        values: Values,
+    ) -> Array:
+        """The counts [path, species] after an event, or after the random starts."""
+        counts = counts.copy()
+        for name, kept, added in changes:
+            new = self.draw_quantity(rng, Quantity(((name, kept),), added), counts, t, values)
+            counts[..., self.species.index(name)] = new
+        return counts
+
+    @property
+    def starting(self) -> list[Change]:
+        """The random starts, as an event that sets their counts."""
+        return [Change(name, "0", laws) for name, laws in self.starts.items()]

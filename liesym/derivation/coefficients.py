@@ -1,18 +1,20 @@
 """The coefficients g_i(t): the Wei-Norman equations integrated as far as the rules reach."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.derivation.integration.conditions import distinct, generic_conditions
-from liesym.derivation.integration.notation import names_in, presented, working_form
-from liesym.derivation.integration.terms import exceeds, in_order
-from liesym.derivation.odes.integrator import Integrator
-from liesym.derivation.odes.system import solve_system
-
-_MAX_REWRITTEN_SIZE = 400
+from liesym.derivation.integration.notation import in_notation, names_in, presented, working_form
+from liesym.derivation.integration.tidy import circular
+from liesym.derivation.odes.angles import angles, simple_triples
+from liesym.derivation.odes.integrator import Integrator, SecondOrder, written_out
+from liesym.derivation.odes.system import attempt, solve_system
+from liesym.derivation.product import Product
 
 Form = Literal["closed", "quadrature", "ode"]
 
@@ -28,12 +30,18 @@ class Coefficients:
     values: tuple[sp.Expr, ...]
     forms: tuple[Form, ...]
     conditions: tuple[sp.Basic, ...]
+    second_order: tuple[SecondOrder, ...] = field(default=(), repr=False)
+    """The linear form of each Riccati equation."""
+    abbreviations: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict, repr=False)
+    """Names for the long functions of time that the values and the conditions hold."""
+    abbreviated: Mapping[sp.Basic, sp.Basic] = field(default_factory=dict, repr=False)
+    """Each value and condition in terms of those names."""
 
 
 def integrate_equations(
     equations: Sequence[sp.Eq], t: sp.Symbol, start: sp.Expr = 0
 ) -> Coefficients:
-    """Solve explicit equations ``Eq(g_i'(t), ...)`` with g_i(start) = 0.
+    """Solve explicit equations ``Eq(g_i'(t), ...)`` with g_i(start) = 0, by the elementary rules.
 
     >>> t, b, d = sp.symbols("t b d")
     >>> g = sp.Function("g")(t)
@@ -45,23 +53,27 @@ def integrate_equations(
     return finished(solve_system(rates, integrator), rates, integrator)
 
 
+def integrate_product(product: Product, equations: Sequence[sp.Eq]) -> Coefficients:
+    """The coefficients by every rule, also those whose formulas are too slow for a solver."""
+    t, rates = product.model.time, rates_of(equations)
+    integrator = Integrator(t, sp.S.Zero, special=True)
+    solved, known = solve_system(rates, integrator), {}
+    is_open = any(g == value for g, value in solved.items())
+    for triple, ad in simple_triples(product.algebra._structure.ad) if is_open else ():
+        unknowns = [product.unknowns[k] for k in triple]
+        if any(solved[g] == g for g in unknowns):
+            drive = [circular(working_form(product.rates[k])) for k in triple]
+            values = attempt(partial(angles, ad, drive, integrator), integrator)
+            known |= dict(zip(unknowns, values, strict=True)) if values else {}
+    if known:
+        integrator.second_order.clear()
+        solved = solve_system(rates, integrator, known=known)
+    return finished(solved, rates, integrator)
+
+
 def rates_of(equations: Sequence[sp.Eq]) -> dict[sp.Expr, sp.Expr]:
     """The derivative of each unknown, in working form."""
-    return {equation.lhs.expr: _circular(working_form(equation.rhs)) for equation in equations}
-
-
-def _circular(rate: sp.Expr) -> sp.Expr:
-    """The rate with cos(x) + i sin(x) as one exponential, if that saves terms."""
-    if exceeds(rate, _MAX_REWRITTEN_SIZE) or not rate.has(sp.I):
-        return rate
-    for x in in_order(wave.args[0] for wave in rate.atoms(sp.sin)):
-        if rate.has(sp.cos(x)):
-            up, down = sp.Dummy(), sp.Dummy()
-            turned = rate.xreplace({sp.cos(x): (up + down) / 2, sp.sin(x): sp.I * (down - up) / 2})
-            turned = sp.expand_mul(turned)
-            if len(sp.Add.make_args(turned)) < len(sp.Add.make_args(rate)):
-                rate = turned.xreplace({up: sp.exp(sp.I * x), down: sp.exp(-sp.I * x)})
-    return rate
+    return {equation.lhs.expr: circular(working_form(equation.rhs)) for equation in equations}
 
 
 def finished(
@@ -70,11 +82,23 @@ def finished(
     """The record for values in working form."""
     given, times = sp.Tuple(*rates.values()), integrator.times
     taken = names_in([*rates, given, *times])
-    values = tuple(presented(value, times, taken) for value in solved.values())
-    forms = tuple(_form(unknown, value) for unknown, value in zip(solved, values, strict=True))
+    values = [presented(value, times, taken) for value in solved.values()]
     conditions = [presented(condition, times, taken) for condition in integrator.conditions]
+    used = sp.Tuple(*values).atoms(AppliedUndef)
+    names = {
+        name: in_notation(definition, times, taken | names_in(sp.Tuple(*values).atoms(sp.Symbol)))
+        for name, definition in integrator.abbreviations.items()
+        if any(call.func == name.func for call in used)
+    }
+    full = {x: written_out(x, {**integrator.abbreviations, **names}) for x in values + conditions}
+    values, conditions = [full[x] for x in values], [full[x] for x in conditions]
     return Coefficients(
-        values, forms, distinct(conditions + generic_conditions(sp.Tuple(*values), given, *times))
+        tuple(values),
+        tuple(_form(unknown, value) for unknown, value in zip(solved, values, strict=True)),
+        distinct(conditions + generic_conditions(sp.Tuple(*values), given, *times)),
+        tuple(integrator.second_order),
+        names,
+        {long: short for short, long in full.items() if long != short},
     )
 
 

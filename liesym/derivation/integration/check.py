@@ -10,10 +10,9 @@ from liesym.derivation.integration.terms import in_order
 
 _DIGITS = 50
 _TOLERANCE = sp.Float("1e-25")
-_POINTS = 2
 
 
-def agree(left: sp.Expr, right: sp.Expr) -> bool:
+def agree(left: sp.Expr, right: sp.Expr, points: int = 2) -> bool:
     """Whether two expressions take equal values at fixed pseudo-random points.
 
     Integrals and undefined functions count as independent variables, so agreement
@@ -25,7 +24,7 @@ def agree(left: sp.Expr, right: sp.Expr) -> bool:
         sp.Tuple(left, right).atoms(sp.Symbol, Primitive, AppliedUndef, sp.Derivative, sp.Subs)
     )
     generator = random.Random(0)
-    for _ in range(_POINTS):
+    for _ in range(points):
         point = {unknown: _sample(unknown, generator) for unknown in unknowns}
         try:
             a, b = (side.xreplace(point).evalf(_DIGITS) for side in (left, right))

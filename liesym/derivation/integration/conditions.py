@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.functions.special.bessel import AiryBase, BesselBase
 
 from liesym.derivation.integration.terms import exceeds, in_order, reduced
 
@@ -26,6 +27,20 @@ def positive(expression: sp.Expr) -> sp.Basic:
     """The condition that an expression is positive, decided where that is evident."""
     known = as_real(expression).is_positive
     return sp.Gt(expression, 0, evaluate=False) if known is None else sp.sympify(known)
+
+
+def off_the_cut(name: sp.Expr, definition: sp.Expr) -> sp.Basic:
+    """A condition that keeps a function which starts at 1 off the cut of the logarithm."""
+    if name == 1 or (name.is_Pow and name.exp == sp.S.Half):
+        # The principal root lies in the right half plane.
+        return sp.true
+    is_real = not definition.has(sp.I, sp.hyper, BesselBase, AiryBase) and not any(
+        power.exp.is_Rational
+        and not power.exp.is_Integer
+        and not as_real(power.base).is_nonnegative
+        for power in definition.atoms(sp.Pow)
+    )
+    return sp.Gt(name if is_real else sp.re(name, evaluate=False), 0, evaluate=False)
 
 
 def generic_conditions(value: sp.Basic, given: sp.Basic, *times: sp.Symbol) -> list[sp.Basic]:

@@ -168,9 +168,10 @@ def _gaussian(
     return current
 
 
-def any_square_root(square: sp.Expr) -> sp.Expr:
+def any_square_root(square: sp.Expr, as_written: bool = False) -> sp.Expr:
     """A square root of either sign, for formulas that are even in it: sigma, not |sigma|."""
-    number, rest = min(reduced(square), square, key=sp.count_ops).as_content_primitive()
+    shortest = square if as_written else min(reduced(square), square, key=sp.count_ops)
+    number, rest = shortest.as_content_primitive()
     root, inside = sp.sqrt(number), sp.S.One
     for factor in sp.Mul.make_args(rest):
         base, power = factor.as_base_exp()

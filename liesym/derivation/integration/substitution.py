@@ -80,7 +80,8 @@ def _chain_rule(kernel: sp.Expr, inner: sp.Expr, u: sp.Symbol) -> Substitution |
 def _exponential(kernel: sp.Expr, u: sp.Symbol) -> Substitution | None:
     """w = exp(a u + b): for logistic and hyperbolic rates, and exponentials of exponentials."""
     kernel = kernel.replace(
-        lambda part: isinstance(part, _HYPERBOLIC) and part.has(u), lambda f: f.rewrite(sp.exp)
+        lambda part: isinstance(part, _HYPERBOLIC) and part.has(u),
+        lambda f: f.rewrite(f.func, sp.exp, deep=False),
     )
     outermost = sp.Mul.make_args(kernel)
     inner = in_order(
@@ -88,27 +89,39 @@ def _exponential(kernel: sp.Expr, u: sp.Symbol) -> Substitution | None:
     )
     if not inner or kernel.has(Primitive) or inner[0].has(sp.I):
         return None
-    ratios = [reduced(exponent.diff(u) / inner[0].diff(u)) for exponent in inner]
-    if not all(ratio.is_Rational for ratio in ratios):
+    if (argument := common_exponent(inner, u)) is None:
         return None
-    argument = inner[0] / sp.ilcm(1, *(ratio.q for ratio in ratios))
     nested = any(e.exp.has(sp.exp) for e in outermost if isinstance(e, sp.exp))
     if not nested and argument.diff(u).could_extract_minus_sign():
         argument = -argument
     rate, w = argument.diff(u), sp.Dummy("w", positive=True)
 
-    def in_w(exponential: sp.Expr) -> sp.Expr:
-        terms = linear_terms(exponential.exp, u)
-        power = reduced(terms.pop(u, sp.S.Zero) / rate)
-        offset = reduced(terms.pop(sp.S.One, sp.S.Zero) - power * argument.xreplace({u: sp.S.Zero}))
-        return w**power * sp.exp(offset + rebuilt(terms))
-
     def undo(result: sp.Expr) -> sp.Expr:
         powers = {p: sp.exp(p.exp * argument) for p in result.atoms(sp.Pow) if p.base == w}
         return result.xreplace({**powers, sp.log(w): argument, w: sp.exp(argument)})
 
-    integrand = kernel.replace(lambda part: isinstance(part, sp.exp) and part.has(u), in_w)
+    integrand = in_powers_of(kernel, argument, u, w)
     return None if integrand.has(u) else Substitution(integrand / (rate * w), w, undo)
+
+
+def common_exponent(exponents: list[sp.Expr], u: sp.Symbol) -> sp.Expr | None:
+    """A linear function of whose slope the exponents' slopes are all whole multiples."""
+    ratios = [reduced(exponent.diff(u) / exponents[0].diff(u)) for exponent in exponents]
+    if not all(ratio.is_Rational for ratio in ratios):
+        return None
+    return exponents[0] / sp.ilcm(1, *(ratio.q for ratio in ratios))
+
+
+def in_powers_of(f: sp.Expr, argument: sp.Expr, u: sp.Symbol, w: sp.Symbol) -> sp.Expr:
+    """f with its exponentials of u written as powers of w = exp(argument)."""
+
+    def in_w(exponential: sp.Expr) -> sp.Expr:
+        terms = linear_terms(exponential.exp, u)
+        power = reduced(terms.pop(u, sp.S.Zero) / argument.diff(u))
+        offset = reduced(terms.pop(sp.S.One, sp.S.Zero) - power * argument.xreplace({u: sp.S.Zero}))
+        return w**power * sp.exp(offset + rebuilt(terms))
+
+    return f.replace(lambda part: isinstance(part, sp.exp) and part.has(u), in_w)
 
 
 def _root(kernel: sp.Expr, u: sp.Symbol) -> Substitution | None:

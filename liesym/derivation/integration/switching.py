@@ -19,7 +19,7 @@ _MAX_STRETCHES = 24
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class Stretch:
     """The formula that holds above all of ``floors`` and below all of ``ceilings``."""
 
     formula: sp.Expr
@@ -51,11 +51,11 @@ def switching_integral(
 
     ``within`` is an interval that is known to hold the limits.
     """
-    stretches = _stretches(f, u, within)
-    if stretches is None:
+    pieces = stretches(f, u, within)
+    if pieces is None:
         return None
     parts = []
-    for stretch in stretches:
+    for stretch in pieces:
         if stretch.formula != 0:
             part = integral(stretch.formula, u, stretch.clip(lower), stretch.clip(upper))
             if part.value.atoms(Primitive) - f.atoms(Primitive):
@@ -65,11 +65,12 @@ def switching_integral(
     return Integrated(sp.Add(*(part.value for part in parts)), conditions)
 
 
-def _stretches(
+def stretches(
     f: sp.Expr, u: sp.Symbol, within: tuple[sp.Expr, sp.Expr] | None
-) -> list[_Stretch] | None:
-    pending = [_Stretch(f)]
-    finished: list[_Stretch] = []
+) -> list[Stretch] | None:
+    """The stretches from left to right, or None if there are too many."""
+    pending = [Stretch(f)]
+    finished: list[Stretch] = []
     while pending:
         if len(pending) + len(finished) > _MAX_STRETCHES:
             return None
@@ -84,23 +85,23 @@ def _stretches(
 
 
 def _divided(
-    stretch: _Stretch,
+    stretch: Stretch,
     switch: sp.Basic,
     point: sp.Expr,
     before: sp.Basic,
     after: sp.Basic,
     within: tuple[sp.Expr, sp.Expr] | None,
-) -> list[_Stretch]:
+) -> list[Stretch]:
     """The parts of a stretch on either side of a breakpoint."""
     floors, ceilings = stretch.floors, stretch.ceilings
     start, end = ((within[0],), (within[1],)) if within else ((), ())
-    if _Stretch(sp.S.Zero, floors + start, (point,)).is_empty():
+    if Stretch(sp.S.Zero, floors + start, (point,)).is_empty():
         parts = [(after, floors, ceilings)]
-    elif _Stretch(sp.S.Zero, (point,), ceilings + end).is_empty():
+    elif Stretch(sp.S.Zero, (point,), ceilings + end).is_empty():
         parts = [(before, floors, ceilings)]
     else:
         parts = [(after, (*floors, point), ceilings), (before, floors, (*ceilings, point))]
-    return [_Stretch(stretch.formula.xreplace({switch: side}), *ends) for side, *ends in parts]
+    return [Stretch(stretch.formula.xreplace({switch: side}), *ends) for side, *ends in parts]
 
 
 def _sides(switch: sp.Basic, u: sp.Symbol) -> tuple[sp.Expr, sp.Basic, sp.Basic] | None:

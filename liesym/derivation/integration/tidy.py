@@ -7,6 +7,7 @@ from liesym.derivation.integration.terms import (
     TooLarge,
     collected,
     content,
+    exceeds,
     in_order,
     linear_terms,
     number_and_rest,
@@ -14,6 +15,8 @@ from liesym.derivation.integration.terms import (
     split_exponential,
     summands,
 )
+
+_MAX_REWRITTEN_SIZE = 400
 
 
 def tidy(expression: sp.Expr, *times: sp.Symbol) -> sp.Expr:
@@ -37,6 +40,20 @@ def tidy(expression: sp.Expr, *times: sp.Symbol) -> sp.Expr:
         # Partial fractions such as 1 - 1/(1 + t) cancel where one fraction does not.
         return min(reduced(result), result, key=sp.count_ops)
     return result
+
+
+def circular(rate: sp.Expr) -> sp.Expr:
+    """The rate with cos(x) + i sin(x) as one exponential, if that saves terms."""
+    if exceeds(rate, _MAX_REWRITTEN_SIZE) or not rate.has(sp.I):
+        return rate
+    for x in in_order(wave.args[0] for wave in rate.atoms(sp.sin)):
+        if rate.has(sp.cos(x)):
+            up, down = sp.Dummy(), sp.Dummy()
+            turned = rate.xreplace({sp.cos(x): (up + down) / 2, sp.sin(x): sp.I * (down - up) / 2})
+            turned = sp.expand_mul(turned)
+            if len(sp.Add.make_args(turned)) < len(sp.Add.make_args(rate)):
+                rate = turned.xreplace({up: sp.exp(sp.I * x), down: sp.exp(-sp.I * x)})
+    return rate
 
 
 def _linear_bases(expression: sp.Expr, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:

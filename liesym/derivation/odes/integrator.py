@@ -1,6 +1,6 @@
 """Integration from a fixed start, shared by the equations of one system."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -25,19 +25,39 @@ class Identity:
     value: sp.Expr
 
 
+@dataclass(frozen=True)
+class SecondOrder:
+    """A Riccati equation as a linear one: ``unknown`` is ``ratio``, a formula in y and y'."""
+
+    unknown: sp.Expr
+    ratio: sp.Expr
+    damping: sp.Expr
+    stiffness: sp.Expr
+    """With these, y'' + damping y' + stiffness y = 0."""
+    initial: tuple[sp.Expr, sp.Expr]
+    """y and y' at the start."""
+    kind: str = ""
+    """The classical equation to which it reduces, such as "Kummer"."""
+
+
 class Integrator:
     """Integrates in time, and keeps the conditions that its results assume.
 
     A function whose integrals are known from its differential equation goes under a name
-    until the system is solved, so that those integrals can be recognised.
+    until the system is solved, so that those integrals can be recognised. A long one keeps
+    its name until ``written_out``. Only with ``special`` do the rules go on to the equations that
+    need a fundamental matrix, which give long formulas that are slow to evaluate.
     """
 
-    def __init__(self, time: sp.Symbol, start: sp.Expr) -> None:
+    def __init__(self, time: sp.Symbol, start: sp.Expr, special: bool = False) -> None:
+        self.special = special
         self.time = time
         self.start = start
         self.times = (time, *in_order(start.free_symbols))
         self.conditions: list[sp.Basic] = []
         self.identities: list[Identity] = []
+        self.second_order: list[SecondOrder] = []
+        self.abbreviations: dict[sp.Expr, sp.Expr] = {}
         self._definitions: dict[sp.Expr, sp.Expr] = {}
 
     def named(self, definition: sp.Expr) -> sp.Expr:
@@ -50,6 +70,18 @@ class Integrator:
         """The expression with its named functions written out."""
         return expression.xreplace(self._definitions)
 
+    def abbreviated(self, definition: sp.Expr) -> sp.Expr:
+        """A function of time that stands for the definition, also in integrals and results."""
+        if not definition.has(self.time):
+            return definition
+        name = sp.Function(f"<abbreviation {len(self.abbreviations)}>")(self.time)
+        self.abbreviations[name] = definition
+        return name
+
+    def written_out(self, expression: sp.Basic) -> sp.Basic:
+        """The expression with its abbreviations replaced, at whatever times they are taken."""
+        return written_out(expression, self.abbreviations)
+
     def tidy(self, expression: sp.Expr) -> sp.Expr:
         """The expression with like terms collected and exponents merged."""
         return tidy(expression, *self.times)
@@ -61,7 +93,7 @@ class Integrator:
     def integral(self, f: sp.Expr) -> sp.Expr:
         """The integral of f from the start to the present."""
         known = sp.S.Zero
-        if f.has(*self._definitions):
+        if f.has(*self._definitions, *self.abbreviations):
             known, f = self._by_identities(f)
         found = integrate(self.explicit(f), self.time, self.start, self.time)
         self.conditions += found.conditions
@@ -69,14 +101,30 @@ class Integrator:
 
     def _by_identities(self, f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         terms, known = expanded_terms(f, self.time), sp.S.Zero
+        names = [*self._definitions, *self.abbreviations]
         for identity in self.identities:
-            matching = [k for k in terms if not (k / identity.shape).has(*self._definitions)]
+            matching = [k for k in terms if not (k / identity.shape).has(*names)]
             cofactor = rebuilt({kernel / identity.shape: terms[kernel] for kernel in matching})
             multiple = constant_ratio(cofactor, identity.rate, self.time)
             if multiple is not None:
                 known += multiple * identity.value
                 terms = {kernel: terms[kernel] for kernel in terms if kernel not in matching}
         return known, rebuilt(terms)
+
+
+def written_out(expression: sp.Basic, definitions: Mapping[sp.Expr, sp.Expr]) -> sp.Basic:
+    """The expression with each named function of time replaced by its definition."""
+    calls = {
+        call: definition.xreplace({name.args[0]: call.args[0]})
+        for name, definition in definitions.items()
+        for call in expression.atoms(name.func)
+    }
+    if calls and isinstance(expression, sp.Gt):
+        # SymPy would spend long on the real part and the sign of such a formula, and find neither.
+        left, is_complex = expression.lhs, isinstance(expression.lhs, sp.re)
+        left = (left.args[0] if is_complex else left).xreplace(calls)
+        return sp.Gt(sp.re(left, evaluate=False) if is_complex else left, 0, evaluate=False)
+    return expression.xreplace(calls)
 
 
 def time_factors(entries: Sequence[sp.Expr], t: sp.Symbol) -> list[tuple[sp.Expr, list[sp.Expr]]]:

@@ -1,15 +1,14 @@
 """Linear equations g' = A(t) g + B(t), by variation of constants."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import sympy as sp
 
 from liesym.derivation.integration.primitive import Primitive
-from liesym.derivation.integration.terms import reduced, summands
+from liesym.derivation.integration.terms import summands
 from liesym.derivation.integration.tidy import merged
-from liesym.derivation.odes.exponential import matrix_exponential
-from liesym.derivation.odes.integrator import Integrator, constant_ratio, time_factors
+from liesym.derivation.odes.fundamental import commuting_flow, fundamental
+from liesym.derivation.odes.integrator import Integrator, constant_ratio
 
 
 def linear_parts(
@@ -49,25 +48,30 @@ def solve_scalar(
 def solve_coupled(
     matrix: sp.Matrix, source: sp.Matrix, integrator: Integrator, initial: sp.Matrix
 ) -> list[sp.Expr] | None:
-    """Solve a block whose matrix is a sum of commuting constant matrices times functions of t."""
-    t = integrator.time
-    factors = time_factors(list(matrix), t)
-    constants = [sp.Matrix(*matrix.shape, entries) for _, entries in factors]
-    if any(any((a * b - b * a).applyfunc(reduced)) for a, b in combinations(constants, 2)):
-        return None
-    flow, clocks = sp.eye(matrix.rows), {}
-    for (rate, _), constant in zip(factors, constants, strict=True):
-        tau = sp.Dummy("tau")
-        exponential = matrix_exponential(constant, tau)
-        if exponential is None:
-            return None
-        flow, clocks[tau] = flow * exponential, integrator.tidy(integrator.integral(rate))
+    """Solve a block whose matrix commutes with itself, or else has a known fundamental matrix."""
+    found = commuting_flow(matrix, integrator)
+    if found is None:
+        return _by_fundamental(matrix, source, integrator, initial) if integrator.special else None
+    flow, clocks = found
     forward = flow.xreplace(clocks)
     driven = _convolution(flow, clocks, source, integrator) if any(source) else source
     if driven is None:
         backward = flow.xreplace({tau: -clock for tau, clock in clocks.items()})
         driven = forward * (backward * source).applyfunc(integrator.integral)
     return list(forward * initial + driven)
+
+
+def _by_fundamental(
+    matrix: sp.Matrix, source: sp.Matrix, integrator: Integrator, initial: sp.Matrix
+) -> list[sp.Expr] | None:
+    found = fundamental(matrix, integrator) if matrix.rows == 2 or not any(source) else None
+    if found is None:
+        return None
+    if not any(source):
+        return [integrator.abbreviated(entry) for entry in found.matrix * initial]
+    Y = found.matrix.applyfunc(integrator.abbreviated)
+    backward = Y.adjugate() * integrator.exp(-integrator.integral(matrix.trace()))
+    return list(Y * (initial + (backward * source).applyfunc(integrator.integral)))
 
 
 def _convolution(

@@ -1,12 +1,20 @@
-"""The scalar Riccati equation g' = a + b g + c g^2 with g = 0 at the start."""
+"""The scalar Riccati equation g' = a + b g + c g^2.
+
+It is linear in disguise: g = x/y, where x' = b x + a y and y' = -c x.
+"""
 
 import sympy as sp
 
-from liesym.derivation.integration.conditions import as_real, positive
-from liesym.derivation.integration.terms import expanded_terms, reduced, split_exponential
+from liesym.derivation.integration.conditions import as_real, off_the_cut, positive
+from liesym.derivation.integration.terms import expanded_terms, may_jump, reduced, split_exponential
 from liesym.derivation.odes.exponential import even_and_odd, oscillates
-from liesym.derivation.odes.integrator import Identity, Integrator, time_factors
+from liesym.derivation.odes.fundamental import fundamental
+from liesym.derivation.odes.integrator import Identity, Integrator, SecondOrder, time_factors
 from liesym.derivation.odes.linear import solve_scalar
+from liesym.derivation.odes.second_order import relative_growth
+
+Y = sp.Function("<y>")
+"""The unknown of a ``SecondOrder`` equation."""
 
 
 def quadratic_parts(rate: sp.Expr, unknown: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
@@ -22,8 +30,57 @@ def quadratic_parts(rate: sp.Expr, unknown: sp.Symbol) -> tuple[sp.Expr, sp.Expr
     )
 
 
-def solve_riccati(a: sp.Expr, b: sp.Expr, c: sp.Expr, integrator: Integrator) -> sp.Expr | None:
-    """Solve the equation if it is constant in a rotating frame, or has a constant solution."""
+def solve_riccati(
+    unknown: sp.Expr,
+    parts: tuple[sp.Expr, sp.Expr, sp.Expr],
+    integrator: Integrator,
+    initial: sp.Expr,
+) -> sp.Expr | None:
+    """Solve the equation by the simplest rule that fits, and record its linear form."""
+    (a, b, c), kind = parts, ""
+    value = _elementary(a, b, c, integrator) if initial == 0 else None
+    linear = sp.Matrix([[b, a], [-c, 0]])
+    if value is None and integrator.special and (found := fundamental(linear, integrator)):
+        value, kind = _as_ratio(found.matrix, b, c, integrator, initial), found.kind
+    if integrator.special and initial == 0 and not may_jump(sp.Tuple(a, c), integrator.time):
+        integrator.second_order.append(_second_order(unknown, parts, integrator, kind))
+    return value
+
+
+def _second_order(
+    unknown: sp.Expr, parts: tuple[sp.Expr, sp.Expr, sp.Expr], integrator: Integrator, kind: str
+) -> SecondOrder:
+    """The equation for y, or that for x where c varies and a does not."""
+    t, (a, b, c) = integrator.time, (integrator.tidy(integrator.explicit(x)) for x in parts)
+    y, zero, one = Y(t), sp.S.Zero, sp.S.One
+    if c.has(t) and not (a.has(t) or b.has(t)):
+        return SecondOrder(unknown, a * y / (y.diff(t) - b * y), -b, a * c, (zero, one), kind)
+    damping = integrator.tidy(-b - relative_growth(c, t))
+    stiffness = integrator.tidy(a * c)
+    return SecondOrder(unknown, -y.diff(t) / (c * y), damping, stiffness, (one, zero), kind)
+
+
+def _as_ratio(
+    flow: sp.Matrix, b: sp.Expr, c: sp.Expr, integrator: Integrator, initial: sp.Expr
+) -> sp.Expr:
+    """x/y, with the two integrals that the later factors of an sl(2) need.
+
+    They are those of c x/y = -y'/y, and of c exp(integral of b)/y^2, which by Abel's identity is
+    the derivative of another solution over y.
+    """
+    top, bottom = flow * sp.Matrix([initial, 1])
+    y, x, other = map(integrator.abbreviated, (bottom, top, flow[1, 0]))
+    integrator.conditions.append(off_the_cut(y, bottom))
+    wronskian = integrator.exp(integrator.integral(b))
+    integrator.identities += [
+        Identity(c, x / y, -sp.log(y)),
+        Identity(c * wronskian, y**-2, -other / y),
+    ]
+    return x / y
+
+
+def _elementary(a: sp.Expr, b: sp.Expr, c: sp.Expr, integrator: Integrator) -> sp.Expr | None:
+    """The solution from 0, if the equation is constant in a rotating frame, or has a root."""
     t = integrator.time
     turning = split_exponential(next(iter(expanded_terms(a, t)), sp.S.One), t)[1]
     for phase in dict.fromkeys([sp.S.Zero, turning]):
@@ -67,6 +124,8 @@ def _constant(rate: sp.Expr, constants: list[sp.Expr], integrator: Integrator) -
     y = even - b * odd / 2
     ratio = integrator.named(_ratio(even, odd, b, square))
     limits = None if tau.has(sp.I) else _range(y, b, square, tau)
+    if limits is None and integrator.special:
+        limits = [off_the_cut(y, y)]
     if limits is not None:
         integrator.conditions += limits
         denominator = integrator.named(y)

@@ -1,6 +1,8 @@
 """A system of explicit equations, solved block by block in the order of their dependence."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -27,15 +29,20 @@ _MAX_WORK = 30_000
 #: What a block may spend in any case, if it needs no other.
 _MIN_WORK = 2000
 
+_Result = TypeVar("_Result")
+
 
 def solve_system(
     rates: Mapping[sp.Expr, sp.Expr],
     integrator: Integrator,
     initial: Mapping[sp.Expr, sp.Expr] | None = None,
+    known: Mapping[sp.Expr, sp.Expr] | None = None,
 ) -> dict[sp.Expr, sp.Expr]:
     """Each function of time in working form, or itself where only its equation defines it.
 
     ``rates`` maps the functions to their derivatives. They start at 0, or at ``initial``.
+    ``known`` gives those that have been found by other means. The values may hold the
+    integrator's abbreviations.
     """
     symbols = {function: sp.Dummy(f"g{k:04}") for k, function in enumerate(rates)}
     system = _System(
@@ -44,7 +51,21 @@ def solve_system(
         {symbol: function for function, symbol in symbols.items()},
         integrator,
     )
+    for function, value in (known or {}).items():
+        system.values[symbols[function]] = system.explicit[symbols[function]] = value
     return {function: integrator.explicit(value) for function, value in system.solved().items()}
+
+
+def attempt(
+    rule: Callable[[], _Result | None], integrator: Integrator, budget: Budget | None = None
+) -> _Result | None:
+    """The rule's result within the budget, or None with no conditions left behind."""
+    known, result = len(integrator.conditions), None
+    with suppress(TooLarge, OutOfWork), (budget or Budget(_MAX_WORK)).charged():
+        result = rule()
+    if result is None:
+        del integrator.conditions[known:]
+    return result
 
 
 class _System:
@@ -80,7 +101,8 @@ class _System:
             depths |= dict.fromkeys(block, 1 + max(below, default=0))
         # The budget goes to the simplest equations first.
         for block in sorted(blocks, key=lambda block: depths[block[0]]):
-            self._solve([g for g in self.rates if g in block])
+            if unsolved := [g for g in self.rates if g in block and g not in self.values]:
+                self._solve(unsolved)
         return {function: self.values[g] for g, function in self.functions.items()}
 
     def _solve(self, block: list[sp.Symbol]) -> None:
@@ -125,17 +147,15 @@ class _System:
         full = sp.Tuple(*rates).xreplace(self.explicit)
         if exceeds(full, _MAX_RATE_SIZE) or nesting(full) >= _MAX_NESTING:
             return None
-        known = len(self.integrator.conditions)
-        try:
-            with self.budget.charged():
-                spend(size(full))
-                values = self._along_another(block, needs) or self._by_rules(block, list(full))
-                if values is not None and not exceeds(sp.Tuple(*values), _MAX_VALUE_SIZE):
-                    return [self.integrator.tidy(value) for value in values]
-        except (TooLarge, OutOfWork):
-            pass
-        del self.integrator.conditions[known:]
-        return None
+
+        def rule() -> list[sp.Expr] | None:
+            spend(size(full))
+            values = self._along_another(block, needs) or self._by_rules(block, list(full))
+            if values is None or exceeds(sp.Tuple(*values), _MAX_VALUE_SIZE):
+                return None
+            return [self.integrator.tidy(value) for value in values]
+
+        return attempt(rule, self.integrator, self.budget)
 
     def _along_another(self, block: list[sp.Symbol], needs: set[sp.Symbol]) -> list[sp.Expr] | None:
         """Integrate over another unknown h instead of time, where g' = F(h) h'."""
@@ -159,10 +179,9 @@ class _System:
             if len(block) > 1:
                 return solve_coupled(matrix, source, self.integrator, initial)
             return [solve_scalar(matrix[0], source[0], self.integrator, initial[0])]
-        if len(block) > 1 or initial[0] != 0:
-            return None
-        quadratic = quadratic_parts(rates[0], block[0])
-        value = quadratic and solve_riccati(*quadratic, self.integrator)
+        quadratic = quadratic_parts(rates[0], block[0]) if len(block) == 1 else None
+        unknown = self.functions[block[0]]
+        value = quadratic and solve_riccati(unknown, quadratic, self.integrator, initial[0])
         return None if value is None else [value]
 
     def _by_name(self, block: list[sp.Symbol], zeros: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:

@@ -9,6 +9,7 @@ import sympy as sp
 from liesym.algebra.closure import Limits
 from liesym.algebra.lie_algebra import LieAlgebra, operator_list
 from liesym.algebra.truncation import Truncate
+from liesym.derivation.generating.substitution import Initial, Names
 from liesym.derivation.heisenberg import heisenberg
 from liesym.derivation.stages import Derivation
 from liesym.display import Displayed, TypesetList
@@ -60,15 +61,15 @@ class Solution(Displayed):
         """The factors X_i, from left to right."""
         return self.algebra.basis
 
-    @cached_property
+    @property
     def equations(self) -> list[sp.Eq]:
         """One ``Eq(g_i'(t), ...)`` a factor, with no derivative on the right and g_i(0) = 0."""
-        return TypesetList(self._derivation.equations)
+        return self._derivation.equations
 
-    @cached_property
+    @property
     def coefficients(self) -> list[sp.Expr]:
         """The g_i: closed, or with a definite ``Integral``, or g_i(t) if only an ODE defines it."""
-        return TypesetList(self._derivation.coefficients)
+        return self._derivation.coefficients
 
     @property
     def forms(self) -> list[str]:
@@ -88,41 +89,121 @@ class Solution(Displayed):
         inflow = [] if self._derivation.inflow is None else [self._derivation.inflow.factor]
         return sp.Mul(*inflow, *(sp.exp(x, evaluate=False) for x in exponents if x != 0))
 
-    def pgf(self, initial: Any = None) -> sp.Expr:
-        """The probability generating function at time t, in ``z`` or in one ``z_<name>`` a species.
+    @property
+    def characteristics(self) -> list[sp.Eq]:
+        """The backward equations of each psi and then of phi, for rates linear in the counts.
 
-        ``initial`` maps species to counts, which may be symbols; a species left out starts at 0.
-        One species takes a bare count. The default is the model's own initial state.
+        psi_j(s) is the generating function of the descendants at t of one individual of species j
+        at the earlier time s, and exp(phi(s)) that of the descendants of the inflow. At s = t,
+        psi_j is z_j and phi is 0. U sends G(z) to exp(phi(0)) G(psi(0)), between any timed events.
 
+        Raises
+        ------
+        UnsupportedError
+            If the model is not one of counts, or has a rate of degree 2 or more.
+
+        Examples
+        --------
         >>> import liesym as ls
+        >>> [x.rhs for x in ls.solve(ls.reactions("-> X; b(t)\\nX -> ; mu*X")).characteristics]
+        [mu*(psi(s) - 1), (1 - psi(s))*b(s)]
+        """
+        return TypesetList(self._derivation.backward.equations)
+
+    def pgf(self, initial: Initial = None, *, species: Names = None) -> sp.Expr:
+        """The probability generating function at time t.
+
+        Parameters
+        ----------
+        initial : mapping from species to counts, or one count, optional
+            Counts may be symbols, and a species that is left out starts at 0. A model of one
+            species takes a bare count. The default is the model's own start, random or not.
+        species : str or sequence of str, optional
+            The species, totals or observations whose law is wanted. The default is all species.
+
+        Returns
+        -------
+        sympy.Expr
+            A formula in ``z`` for a model of one species, and otherwise in one ``z_<name>`` for
+            each quantity. It may hold definite integrals.
+
+        Raises
+        ------
+        UnsupportedError
+            If a rate has degree 2 or more, an event changes a count, or no formula is found.
+        ModelError
+            If ``initial`` or ``species`` does not fit the model.
+
+        Examples
+        --------
+        >>> import liesym as ls, sympy as sp
         >>> ls.solve(ls.reactions("X -> ; X")).pgf(sp.Symbol("n"))
         ((z - 1)*exp(-t) + 1)**n
+        >>> ls.solve(ls.reactions("-> M; t\\nM -> M + P; M")).pgf(species="M")
+        exp(t**2*(z_M - 1)/2)
         """
         from liesym.derivation.generating.function import generating_function
 
-        return generating_function(self._derivation.product, lambda: self.coefficients, initial)
+        return generating_function(*self._derivation.asked("pgf", initial, species))
 
-    def mean(self, initial: Any = None) -> sp.Matrix:
-        """The mean counts at time t, as a column in the order of the species. See ``pgf``.
+    def mean(self, initial: Initial = None, *, species: Names = None) -> sp.Matrix:
+        """The mean counts at time t.
 
+        Parameters
+        ----------
+        initial, species
+            As for `pgf`.
+
+        Returns
+        -------
+        sympy.Matrix, shape (quantities, 1)
+            A mean with no formula is a function such as ``m[I|E](t)``, the mean count of I that
+            descends from one E. ``diff`` gives its equation, and ``evalf`` integrates that.
+
+        Raises
+        ------
+        UnsupportedError
+            If a rate has degree 2 or more, an event changes a count, or H loses probability.
+        ModelError
+            If ``initial`` or ``species`` does not fit the model.
+
+        Examples
+        --------
         >>> import liesym as ls
         >>> ls.solve(ls.reactions("-> X; 2*t")).mean({"X": 3})
         Matrix([[t**2 + 3]])
         """
         from liesym.derivation.generating.moments import mean
 
-        return mean(self._derivation.product, lambda: self.coefficients, initial)
+        return mean(*self._derivation.asked("mean", initial, species))
 
-    def covariance(self, initial: Any = None) -> sp.Matrix:
-        """The covariance matrix of the counts at time t. See ``pgf``.
+    def covariance(self, initial: Initial = None, *, species: Names = None) -> sp.Matrix:
+        """The covariances of the counts at time t.
 
+        Parameters
+        ----------
+        initial, species
+            As for `pgf`.
+
+        Returns
+        -------
+        sympy.Matrix, shape (quantities, quantities)
+            Entries with no formula hold functions like those of `mean`.
+
+        Raises
+        ------
+        UnsupportedError, ModelError
+            As for `mean`.
+
+        Examples
+        --------
         >>> import liesym as ls
         >>> ls.solve(ls.reactions("X -> ; X")).covariance(1)
         Matrix([[(1 - exp(-t))*exp(-t)]])
         """
         from liesym.derivation.generating.moments import covariance
 
-        return covariance(self._derivation.product, lambda: self.coefficients, initial)
+        return covariance(*self._derivation.asked("covariance", initial, species))
 
     def heisenberg(self, X: Any) -> sp.Expr:
         """U^-1 X U, for any polynomial X in the model's operators.
@@ -182,15 +263,9 @@ class Solution(Displayed):
         The operators act on states by their definitions, so the check shares neither the normal
         form, nor the structure constants, nor exp(ad), nor the integration with the derivation.
         """
-        from liesym.derivation.verification.verify import verify
+        from liesym.derivation.verification.verify import verification_of
 
-        return verify(
-            self._derivation.product,
-            self.equations,
-            self.coefficients,
-            self._derivation.inflow,
-            self.conditions,
-        )
+        return verification_of(self._derivation)
 
 
 def solve(

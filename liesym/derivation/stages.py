@@ -1,5 +1,6 @@
 """The stages of one derivation, each computed on first use and then kept."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,13 +9,23 @@ import sympy as sp
 from liesym.algebra.closure import Limits
 from liesym.algebra.lie_algebra import LieAlgebra
 from liesym.algebra.truncation import Truncate
-from liesym.derivation.coefficients import Coefficients, integrate_equations
+from liesym.derivation.coefficients import Coefficients, integrate_equations, integrate_product
 from liesym.derivation.conditions import without_repeats
 from liesym.derivation.equations import Equations, derive_equations
 from liesym.derivation.factorisation import factorise, generating_variables
 from liesym.derivation.generating.inflow import Inflow, inflow_of
+from liesym.derivation.generating.layers import (
+    BackwardEquations,
+    backward_equations,
+    solved_equations,
+)
+from liesym.derivation.generating.problem import Problem
+from liesym.derivation.generating.quadrature import NoFormula
+from liesym.derivation.generating.substitution import Initial, Names, Question, question_of
 from liesym.derivation.product import Product
-from liesym.errors import NotClosedError
+from liesym.display import TypesetList
+from liesym.errors import LiesymError, NotClosedError, UnsupportedError
+from liesym.models.events import Event
 from liesym.models.model import Model
 from liesym.models.reaction import Reaction
 from liesym.population.analysis import population_of
@@ -26,6 +37,15 @@ _NO_ALGEBRA = (
     "in the counts, so it is solved by solution.characteristics instead: use those, pgf, mean, "
     "covariance or compile()."
 )
+_NOT_LINEAR = (
+    "{} needs rates of degree at most 1 in the counts that change, and this model has a rate of "
+    "degree 2 or more. Use the numbers from solution.compile() or ls.direct(model, max_count)."
+)
+_PRODUCT = "The product of exponentials"
+#: With more species, a formula in the coefficients g_i takes long and fills pages.
+_MOST_COMPOSED = 6
+#: The algebra of n linked species has up to n^2 + n dimensions, and closure stops at 256.
+_MOST_CLOSED = 15
 
 
 class Derivation:
@@ -37,22 +57,35 @@ class Derivation:
         # Linear rates solve with or without a finite algebra, so the closure can wait.
         is_linear = self.linear is not None and not self.linear.catalysts
         if not is_linear or self._choices != (None, None, Limits()):
-            self._closure = factorise(model, basis, truncate, limits)
+            self._closure = self._for_events(_PRODUCT) or factorise(model, basis, truncate, limits)
+            if self.finite is None and not self.population:
+                raise self._closure
 
     @cached_property
-    def _transitions(self) -> Transitions | None:
+    def all_transitions(self) -> Transitions | None:
+        """What H does to counts, Markov or not."""
         return transitions_in(self.model)
 
     @property
     def transitions(self) -> tuple[Reaction, ...] | None:
         """The reactions, if the model is a Markov chain on counts."""
-        found = self._transitions
+        found = self.all_transitions
         return found.reactions if found and found.is_markov else None
 
     @cached_property
+    def _analysed(self) -> Population | None:
+        return self.all_transitions and population_of(self.all_transitions, self.model.time)
+
+    @property
     def linear(self) -> Population | None:
         """The population, if rates are linear in the counts that change, Markov or not."""
-        return self._transitions and population_of(self._transitions, self.model.time)
+        # A user may replace a random start by a count in model.initial at any time.
+        return self._analysed and replace(
+            self._analysed,
+            starts=tuple(self.model._starts.items()),
+            quantities=self.model._quantities,
+            events=tuple(self.events),
+        )
 
     @property
     def population(self) -> Population | None:
@@ -65,23 +98,42 @@ class Derivation:
         return generating_variables(self.model, self._choices[0])
 
     @cached_property
-    def _closure(self) -> Product | NotClosedError:
+    def _closure(self) -> Product | LiesymError:
         try:
-            return factorise(self.model, *self._choices)
+            return self._for_events(_PRODUCT) or factorise(self.model, *self._choices)
         except NotClosedError as refusal:
-            return refusal
+            return NotClosedError(f"{_NO_ALGEBRA}\n{refusal}")
 
     @property
     def finite(self) -> Product | None:
-        """The product of exponentials, or None if there is no finite algebra."""
+        """The product of exponentials, or None with no finite algebra or with timed events."""
         return self._closure if isinstance(self._closure, Product) else None
+
+    @property
+    def finite_at_hand(self) -> Product | None:
+        """The product of exponentials, if it is known already or is sure to close quickly."""
+        return self.finite if self.has_derived("_closure") or self._closes_quickly else None
+
+    @property
+    def _closes_quickly(self) -> bool:
+        population = self._analysed and self._analysed.without_vacancies()
+        if population is None or population.catalysts:
+            return True
+        return population.is_simple and max(map(len, population.groups())) <= _MOST_CLOSED
+
+    @property
+    def needs_characteristics(self) -> bool:
+        """Whether the backward equations tell what a product of exponentials does not."""
+        if self._analysed is None or self._analysed.catalysts:
+            return False
+        return not self._closes_quickly or self.finite is None
 
     @property
     def product(self) -> Product:
         """The product of exponentials, for what cannot do without it."""
         if isinstance(self._closure, Product):
             return self._closure
-        raise NotClosedError(f"{_NO_ALGEBRA}\n{self._closure}")
+        raise self._closure.with_traceback(None)
 
     @property
     def algebra(self) -> LieAlgebra:
@@ -91,21 +143,94 @@ class Derivation:
     def wei_norman(self) -> Equations:
         return derive_equations(self.product)
 
-    @property
+    @cached_property
     def equations(self) -> list[sp.Eq]:
-        return list(self.wei_norman.equations)
+        """A user may change this list, and the next, to verify a formula from elsewhere."""
+        return TypesetList(self.wei_norman.equations)
 
     @cached_property
     def integrated(self) -> Coefficients:
+        return integrate_product(self.product, self.wei_norman.equations)
+
+    @cached_property
+    def elementary(self) -> Coefficients:
+        """The coefficients without special functions, for code that must be quick."""
         return integrate_equations(self.wei_norman.equations, self.model.time)
 
-    @property
+    @cached_property
     def coefficients(self) -> list[sp.Expr]:
-        return list(self.integrated.values)
+        return TypesetList(self.integrated.values)
 
     @cached_property
     def inflow(self) -> Inflow | None:
-        return inflow_of(self.product, lambda: self.coefficients)
+        if self.product.inflow is None:
+            return None
+        return inflow_of(self.product, self.problem("The inflow factor"))
+
+    @property
+    def problem_between_events(self) -> Problem:
+        """What the backward equations are derived from."""
+        return self._linear_problem("characteristics")
+
+    @cached_property
+    def backward(self) -> BackwardEquations:
+        """The backward equations, which hold between any timed events."""
+        problem = self.problem_between_events
+        if problem.population.catalysts:
+            raise UnsupportedError(_NOT_LINEAR.format("characteristics"))
+        return backward_equations(problem.population, problem.names)
+
+    @cached_property
+    def characteristics(self) -> list[sp.Expr]:
+        """The solution of the backward equations between events: each psi_j(s), and then phi(0)."""
+        return solved_equations(self.problem_between_events, self.backward)
+
+    def problem(self, result: str) -> Problem:
+        """What a result in psi and phi is derived from, or the reason why there is none."""
+        if refusal := self._for_events(result):
+            raise refusal
+        return self._linear_problem(result)
+
+    def asked(self, result: str, initial: Initial, species: Names) -> tuple[Problem, Question]:
+        """The problem, and a user's arguments for it."""
+        return self.problem(result), question_of(self.model, self.variables, initial, species)
+
+    def _linear_problem(self, result: str) -> Problem:
+        if self.model.schrodinger:
+            raise UnsupportedError(
+                f"{result} is for counts of individuals, and this model has quantum amplitudes. "
+                "Use solution.heisenberg(X) for an observable, or solution.compile() for numbers."
+            )
+        if not self.model.species:
+            raise UnsupportedError(
+                f"{result} is for counts of individuals, and this model has no species. Write it "
+                "with ls.reactions, ls.jump or BosonOp: the states of a rate matrix become "
+                "species, with one individual among them. Or use solution.compile() for numbers."
+            )
+        if self.linear is None:
+            raise UnsupportedError(_NOT_LINEAR.format(result))
+        return Problem(self.linear, self.variables, self._factors)
+
+    def _factors(self) -> tuple[Product, list[sp.Expr]]:
+        """The product and its coefficients, where a formula in those could be read."""
+        if len(self.model.species) > _MOST_COMPOSED or self.finite is None:
+            raise NoFormula
+        return self.finite, list(self.elementary.values)
+
+    @property
+    def events(self) -> list[Event]:
+        """The timed events that change counts after the start."""
+        events = (event for event in self.model._events if event.changes)
+        return [x for x in events if x.schedule.period or not x.schedule.first.is_nonpositive]
+
+    def _for_events(self, result: str) -> UnsupportedError | None:
+        if not self.events:
+            return None
+        way = "solution.compile()" if self.population else "ls.direct(model, max_count)"
+        return UnsupportedError(
+            f'{result} would leave out the timed event "{self.events[0]}", which changes a '
+            f"count. Use {way}, whose numbers include it."
+        )
 
     @property
     def conditions(self) -> list[sp.Basic]:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from liesym.models.propensity import falling_terms
 from liesym.models.reaction import Reaction
-from liesym.population.record import Batch, Channel, Geometric, Population, Vacancy
+from liesym.population.record import Batch, Channel, Population, Vacancy
 from liesym.population.transitions import Transitions, is_evidently_negative, rate_name
 
 Shares = dict[int | None, sp.Expr]
@@ -103,8 +103,7 @@ def _steps(reaction: Reaction, species: Sequence[str]) -> list[int]:
 
 
 def _batches(reaction: Reaction, species: Sequence[str]) -> tuple[Batch, ...]:
-    bursts = [reaction.burst] if reaction.burst else []
-    return tuple(Batch(species.index(name), Geometric(mean)) for name, mean in bursts)
+    return tuple(Batch(species.index(name), law) for name, law in reaction.batches)
 
 
 def _changed(reaction: Reaction, species: Sequence[str]) -> set[int]:

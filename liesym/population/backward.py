@@ -10,6 +10,7 @@ and the propagator sends any generating function G(z) to exp(phi) G(psi).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -24,5 +25,12 @@ def backward_rates(population: Population, psi: Sequence[sp.Expr]) -> list[sp.Ex
 def backward_rate(population: Population, source: int | None, psi: Sequence[sp.Expr]) -> sp.Expr:
     """v_j, or c if ``source`` is None. Each channel replaces an individual by what it leaves."""
     own = sp.S.One if source is None else psi[source]
-    changes = (x.rate * (x.pgf(psi) - own) for x in population.channels_of(source))
+    changes = []
+    for channel in population.channels_of(source):
+        if source is not None and channel.offspring[source] > 0:
+            # The individual stays, so its own psi is a common factor.
+            others = tuple(n - (k == source) for k, n in enumerate(channel.offspring))
+            changes.append(channel.rate * own * (replace(channel, offspring=others).pgf(psi) - 1))
+        else:
+            changes.append(channel.rate * (channel.pgf(psi) - own))
     return sp.Add(*changes, population.gain_of(source) * own)

@@ -40,7 +40,8 @@ def channels_of(
         return None
     channels = []
     for x in found.channels:
-        if x.batches and (x.source is not None or any(x.offspring)):
+        is_burst = [batch.law.name for batch in x.batches] == ["geometric"]
+        if x.batches and (x.source is not None or any(x.offspring) or not is_burst):
             return None
         offspring = tuple(n or int(k in x.made) for k, n in enumerate(x.offspring))
         burst = x.batches[0].law.mean if x.batches else None

@@ -50,13 +50,13 @@ def terms_from(population: Population, origin: Moment | None, order: int) -> Ite
         rest = list(origin or ())
         if source is not None:
             rest.remove(source)
-        for added, weight, rate, name in _derivatives(population, source, order - len(rest)):
+        for added, weight, rate, name in taylor_terms(population, source, order - len(rest)):
             target = tuple(sorted([*rest, *added]))
             ways = math.prod(math.comb(target.count(k), added.count(k)) for k in set(added))
             yield MomentTerm(target, origin, ways * weight, rate, name)
 
 
-def _derivatives(
+def taylor_terms(
     population: Population, source: int | None, order: int
 ) -> Iterator[tuple[Moment, int, sp.Expr, str]]:
     """The terms of the derivatives at z = 1 of v_j, or of c, each as weight times rate."""

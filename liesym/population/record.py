@@ -4,23 +4,18 @@ This is a multitype branching process with immigration. The symbolic formulas, t
 the generated solvers all read this one record.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 from sympy.utilities.iterables import connected_components, strongly_connected_components
 
+from liesym.models.events import Event
+from liesym.models.laws import CountLaw
+from liesym.models.quantities import Quantity
 
-@dataclass(frozen=True)
-class Geometric:
-    mean: sp.Expr
-
-    def pgf(self, z: sp.Expr) -> sp.Expr:
-        return 1 / (1 + self.mean * (1 - z))
-
-    def factorial_moment(self, order: int) -> sp.Expr:
-        return sp.factorial(order) * self.mean**order
+Change = Callable[[sp.Expr], sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Batch:
     """A number of individuals of one species that is random, or is a parameter."""
 
     species: int
-    law: Geometric
+    law: CountLaw
 
 
 @dataclass(frozen=True)
@@ -60,6 +55,16 @@ class Channel:
         fixed = (x**count for x, count in zip(z, self.offspring, strict=True) if count)
         return sp.Mul(*fixed, *(batch.law.pgf(z[batch.species]) for batch in self.batches))
 
+    @property
+    def formulas(self) -> list[sp.Expr]:
+        """The rate, and the arguments of the laws of the batches."""
+        return [self.rate, *(value for batch in self.batches for value in batch.law.arguments)]
+
+    def mapped(self, change: Change) -> "Channel":
+        """The same channel, with ``change`` applied to each formula."""
+        batches = tuple(Batch(x.species, x.law.mapped(change)) for x in self.batches)
+        return replace(self, rate=change(self.rate), batches=batches)
+
 
 @dataclass(frozen=True)
 class Vacancy:
@@ -83,6 +88,27 @@ class Population:
     """The species that nothing changes, and whose counts stand in the rates as symbols."""
     is_markov: bool = True
     """False with gains, catalysts or rates of either sign, which only the formulas take."""
+    starts: tuple[tuple[str, tuple[CountLaw, ...]], ...] = ()
+    """The species whose start is random or follows parameters, with draws that add up to it."""
+    quantities: tuple[Quantity, ...] = ()
+    """The totals and the observations."""
+    events: tuple[Event, ...] = ()
+    """The timed events that change counts. Those that set parameters are in the rates."""
+
+    @property
+    def formulas(self) -> list[sp.Expr]:
+        """Every formula of the generator, which acts between the events."""
+        rates = [value for channel in self.channels for value in channel.formulas]
+        return [*rates, *(rate for _, rate in self.gains), *(x.capacity for x in self.vacancies)]
+
+    def mapped(self, change: Change) -> "Population":
+        """The same population, with ``change`` applied to each formula of the generator."""
+        return replace(
+            self,
+            channels=tuple(channel.mapped(change) for channel in self.channels),
+            vacancies=tuple(Vacancy(change(x.capacity), x.weights) for x in self.vacancies),
+            gains=tuple((source, change(rate)) for source, rate in self.gains),
+        )
 
     @property
     def size(self) -> int:
@@ -136,6 +162,18 @@ class Population:
         family = self.descendants(species)
         return not any(channel.multiplies for k in family for channel in self.channels_of(k))
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether individuals only move and die, or else split in two within a lone species.
+
+        The fields of the channels then lie in a sum of affine algebras and copies of sl(2).
+        """
+        alone = {group[0] for group in self.groups() if len(group) == 1}
+        multiplying = (x for x in self.channels if x.source is not None and x.multiplies)
+        return all(
+            x.source in alone and not x.batches and sum(x.offspring) == 2 for x in multiplying
+        )
+
     def restricted(self, group: Sequence[int]) -> "Population":
         """The population of some species and vacancies alone, numbered in their sorted order.
 
@@ -153,9 +191,17 @@ class Population:
             )
             for channel in self.ignoring(set(range(self.size)) - set(place)).channels
         )
+        names = tuple(self.species[index] for index in visible)
+        events = (
+            replace(event, changes=tuple(x for x in event.changes if x.species in names))
+            for event in self.events
+        )
         return replace(
             self,
-            species=tuple(self.species[index] for index in visible),
+            species=names,
+            starts=tuple(start for start in self.starts if start[0] in names),
+            quantities=tuple(x for x in self.quantities if all(k in names for k, _ in x.each)),
+            events=tuple(event for event in events if event.changes),
             channels=tuple(channels),
             vacancies=tuple(
                 Vacancy(x.capacity, tuple(x.weights[index] for index in visible)) for x in hidden

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from liesym.models.laws import CountLaw
 from liesym.models.model import Model
 from liesym.models.propensity import falling
 from liesym.models.reaction import Reaction
@@ -54,7 +55,7 @@ def transitions_of(model: Model) -> tuple[Reaction, ...] | None:
 def transitions_in(model: Model) -> Transitions | None:
     """The reactions as written, or those that the operators amount to. None without counts."""
     if model._reactions is not None:
-        acting = (r for r in model._reactions if (r.change or r.burst) and r.rate != 0)
+        acting = (r for r in model._reactions if (r.change or r.batches) and r.rate != 0)
         return Transitions(model.species, tuple(acting))
     if model.schrodinger or not model.species:
         return None
@@ -74,7 +75,8 @@ def transitions_from(
     found = [Reaction("", change, _factored(parts)) for change, parts in sorted(rates.items())]
     for burst in sp.ordered(bursts.atoms(BurstFunction)):
         rate = bursts.replace(BurstFunction, lambda *x, own=burst.args: sp.Integer(x == own))
-        found.append(Reaction("", (), rate, (burst.args[0].name, burst.args[1])))
+        batch = (burst.args[0].name, CountLaw("geometric", (burst.args[1],)))
+        found.append(Reaction("", (), rate, (batch,)))
     gains = _gains(family, terms).items()
     gain = sp.Add(*(total * sp.Mul(*map(falling, counts, lowered)) for lowered, total in gains))
     is_signed = any(r.rate.has(sp.I) or is_evidently_negative(r.rate) for r in found)
@@ -88,13 +90,7 @@ def _factored(terms: list[sp.Expr]) -> sp.Expr:
 
 def arrow(reaction: Reaction) -> str:
     """The net change, as in ``S -> I``."""
-
-    def side(sign: int) -> list[str]:
-        steps = ((name, sign * step) for name, step in reaction.change)
-        return [name if step == 1 else f"{step} {name}" for name, step in steps if step > 0]
-
-    burst = [f"geometric({reaction.burst[1]}) {reaction.burst[0]}"] if reaction.burst else []
-    return f"{' + '.join(side(-1)) or 0} -> {' + '.join(side(1) + burst) or 0}"
+    return replace(reaction, reactants=(), products=()).arrow
 
 
 def brief(formula: sp.Basic) -> str:

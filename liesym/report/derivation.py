@@ -11,7 +11,7 @@ from liesym.derivation.integration.terms import exceeds
 from liesym.derivation.stages import Derivation
 from liesym.errors import LiesymError
 from liesym.operators.expressions import all_names
-from liesym.report import sections
+from liesym.report import characteristics, sections
 from liesym.report.abbreviations import abbreviated
 from liesym.report.constants import with_named_constants
 from liesym.report.detail import Detail, expanded_terms
@@ -36,36 +36,49 @@ _ADJOINT_DIMENSION = 8
 
 
 def derivation_report(derivation: Derivation, detail: Detail) -> Report:
-    model, algebra = derivation.model, derivation.algebra
-    definitions = sections.definitions_for(model, algebra)
+    model, product = derivation.model, derivation.finite_at_hand
+    definitions = sections.definitions_for(model, product and product.algebra)
     given = [Heading("Generator"), *sections.generator_section(model, definitions, detail)]
-    derived = [
-        Heading("Operators"),
-        *sections.basis_section(algebra, definitions, detail),
-        Heading("Brackets"),
-        *sections.brackets_section(algebra, detail),
-        *_adjoint_section(derivation, detail),
-        Heading("Product form"),
-        *_product_section(derivation, detail),
-        *_stages(derivation, detail),
-    ]
+    given += sections.statements_section(model, detail)
+    derived: Report = []
+    if product is not None:
+        derived += [
+            Heading("Operators"),
+            *sections.basis_section(product.algebra, definitions, detail),
+            Heading("Brackets"),
+            *sections.brackets_section(product.algebra, detail),
+            *_adjoint_section(derivation, detail),
+            Heading("Product form"),
+            *_product_section(derivation, detail),
+            *_stages(derivation, detail),
+        ]
+    if derivation.needs_characteristics:
+        derived += _characteristics_section(derivation, detail)
     derived = with_named_constants(derived, _variables(derivation), _taken(derivation))
     return with_time_first(given + derived, model.time)
 
 
 def _variables(derivation: Derivation) -> set[sp.Symbol]:
     model = derivation.model
-    return {model.time, *derivation.product.variables, *map(sp.Symbol, model.species)}
+    earlier = [derivation.backward.start] if derivation.needs_characteristics else []
+    return {model.time, *earlier, *derivation.variables, *map(sp.Symbol, model.species)}
 
 
 def _taken(derivation: Derivation) -> set[str]:
-    others = [derivation.model.generator, *(X.label for X in derivation.algebra._elements)]
-    return {
-        "H",
-        "U",
-        *derivation.model.species,
-        *all_names([*others, *derivation.product.unknowns]),
-    }
+    others = [derivation.model.generator]
+    if product := derivation.finite_at_hand:
+        others += [*(X.label for X in product.algebra._elements), *product.unknowns]
+    return {"H", "U", *derivation.model.species, *all_names(others)}
+
+
+def _characteristics_section(derivation: Derivation, detail: Detail) -> Report:
+    layers = characteristics.layers_section(derivation, detail)
+    assumed = without_repeats(characteristics.assumed(derivation, _lines(layers)))
+    return [
+        *characteristics.equations_section(derivation, detail),
+        *_with_names(layers, derivation),
+        *_conditions(assumed, derivation.model.time, detail),
+    ]
 
 
 def _adjoint_section(derivation: Derivation, detail: Detail) -> Report:

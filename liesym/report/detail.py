@@ -69,8 +69,12 @@ _MAX_DOCUMENT_NODES = 40_000
 
 def document_detail(derivation: Derivation) -> Detail:
     """Everything, unless that would fill some hundred pages."""
-    brackets = sum(map(len, derivation.algebra._structure.ad)) // 2
-    formulas = sp.Tuple(*derivation.equations, *derivation.coefficients)
+    brackets, formulas = 0, sp.Tuple()
+    if derivation.finite_at_hand:
+        brackets = sum(map(len, derivation.algebra._structure.ad)) // 2
+        formulas += sp.Tuple(*derivation.equations, *derivation.coefficients)
+    if derivation.needs_characteristics:
+        formulas += sp.Tuple(*derivation.characteristics)
     is_long = brackets > _MAX_DOCUMENT_BRACKETS or exceeds(formulas, _MAX_DOCUMENT_NODES)
     return _LONG_DOCUMENT if is_long else EVERYTHING
 

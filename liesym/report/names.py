@@ -101,6 +101,11 @@ def text_latex(text: str, mathematics: bool = False) -> str:
     return "".join(parts)
 
 
+def code_latex(text: str) -> str:
+    """A call or a line of model text, within mathematics."""
+    return rf"\mathtt{{{''.join(x if x in '.()' else _character(x) for x in text)}}}"
+
+
 def with_superscript(stem: str, above: str) -> str:
     """A group that a power may follow. TeX drops braces round a lone accent, hence the {}."""
     return f"{{{stem}^{{{above}}}{{}}}}"

@@ -8,6 +8,7 @@ import sympy as sp
 from liesym.derivation.integration.terms import exceeds
 from liesym.report.breaking import LATEX, aligned
 from liesym.report.grids import column_blocks
+from liesym.report.names import code_latex
 from liesym.report.record import Block, Code, Formula, Formulas, Grid, Heading, Prose, Report
 
 _WIDTH = 50
@@ -73,7 +74,7 @@ def _mathematics(block: Block) -> str:
             lines = textwrap.wrap(part, _WORDS_WIDTH, drop_whitespace=False)
             parts.append(r" \\ ".join(rf"\text{{{line}}}" for line in lines))
         elif isinstance(part, Code):
-            parts.append(r"\mathtt{" + part.text.replace("_", r"\_") + "}")
+            parts.append(code_latex(part.text))
         else:
             parts.append(LATEX.write(part))
     return " ".join(parts)

@@ -33,8 +33,9 @@ def overview(subject: object) -> Report:
     if isinstance(subject, Model):
         definitions = sections.definitions_for(subject, None)
         generator = sections.generator_section(subject, definitions, OVERVIEW)
+        statements = sections.statements_section(subject, OVERVIEW)
         defaults = sections.defaults_section(subject, OVERVIEW)
-        return with_time_first(generator, subject.time) + defaults
+        return with_time_first(generator, subject.time) + statements + defaults
     raise TypeError(f"There is no report on a {type(subject).__name__}.")
 
 

@@ -8,6 +8,7 @@ from liesym.report.definitions import Definitions
 from liesym.report.detail import Detail
 from liesym.report.record import (
     Bracket,
+    Code,
     Formula,
     Formulas,
     Listing,
@@ -50,6 +51,27 @@ def generator_section(model: Model, definitions: Definitions, detail: Detail) ->
         ]
         report += [prose("The operators commute, except for")]
         report += detail.formulas(given, "model.relations")
+    return report
+
+
+def statements_section(model: Model, detail: Detail) -> Report:
+    """The random starts, the totals and observations, and the timed events, as model text."""
+    starts = [
+        name
+        + (" = " if {x.name for x in laws} == {"fixed"} else " ~ ")
+        + " + ".join(map(str, laws))
+        for name, laws in model._starts.items()
+        if name not in model.initial or any(x.arguments[0].free_symbols for x in laws)
+    ]
+    report: Report = []
+    for words, statements in (
+        ("These counts start at random, or follow parameters:", starts),
+        ("These quantities are made from the counts:", list(map(str, model._quantities))),
+        ("The generator acts between these events:", list(map(str, model._events))),
+    ):
+        if statements:
+            shown = detail.sample(statements)
+            report += [prose(words), *(prose("..." if x is None else Code(x)) for x in shown)]
     return report
 
 

@@ -100,8 +100,7 @@ def test_compartments_with_a_symbol_for_every_rate(size):
     solution = ls.solve(chain([f"k{i}" for i in range(size)], "-> X0; u(t)", *returns))
     assert solution.forms == ["ode"] * size + ["closed"]
     assert max(solution.verify().errors.values()) < 1e-7
-    with pytest.raises(ls.LiesymError, match="compile"):
-        solution.covariance({"X0": 1})
+    assert str(solution.mean({"X0": 1})[1]) == "m[X1](t) + m[X1|X0](t)"
 
 
 @pytest.mark.parametrize(

@@ -4,21 +4,17 @@ It obeys d psi/ds = -v(psi, s) with psi = z at s = t. A species is solved after 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
-from liesym.derivation.generating.population import (
-    Polynomial,
-    Population,
-    evaluated,
-    involved,
-    summed,
-)
+from liesym.derivation.generating.field import Field, Taylor, evaluated, summed
 from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, NoFormula
 from liesym.derivation.generating.spectral import exponential_column, triangular_column
-from liesym.derivation.generating.taylor import taylor_coefficients
+from liesym.derivation.generating.taylor import solved_moments
 from liesym.derivation.odes.integrator import Integrator, time_factors
 from liesym.derivation.odes.linear import solve_scalar
+from liesym.population.moments import Moment
 
 _NOW = sp.Dummy("now")
 
@@ -42,42 +38,43 @@ class Bernoulli:
 class Characteristics:
     """psi from one start, species by species. Raises ``NoFormula`` where it finds none."""
 
-    def __init__(self, population: Population, start: sp.Expr, conditions: list[sp.Basic]) -> None:
-        self.population, self.start, self.conditions = population, start, conditions
+    def __init__(self, field: Field, start: sp.Expr, conditions: list[sp.Basic]) -> None:
+        self.field, self.start, self.conditions = field, start, conditions
         self._known: dict[int, sp.Expr] = {}
 
     def of(self, species: int) -> sp.Expr:
         """One component of psi."""
         if species not in self._known:
-            affine = self.population.is_affine([species])
+            affine = self.field.population.is_affine([species])
             self._known[species] = self._affine(species) if affine else self._branching(species)
         return self._known[species]
 
     def integrator(self) -> Integrator:
         """An integrator from the start, whose conditions are kept."""
-        population = self.population
-        return FormulaIntegrator(population.time, self.start, population.variables, self.conditions)
+        return FormulaIntegrator(self.field.time, self.start, self.field.variables, self.conditions)
 
-    def transitions(self, species: int) -> Polynomial:
-        """psi - 1 in powers of z - 1, for an affine species."""
-        initial = {self.population.unit(species): sp.S.One}
-        found = taylor_coefficients(self.population, self.integrator(), 1, initial, {})
+    def transitions(self, species: int) -> Taylor:
+        """The mean descendants of one individual, which are all of psi - 1 if that is affine."""
+        found = solved_moments(self.field, self.integrator(), 1, species)
         return self._by_roots(species) if found is None else found
 
-    def _affine(self, species: int) -> sp.Expr:
-        return 1 + about_one(self.transitions(species), self.population)
+    @cached_property
+    def _later(self) -> "Characteristics":
+        return self if self.start == EARLIER else Characteristics(self.field, EARLIER, [])
 
-    def _by_roots(self, species: int) -> Polynomial:
-        population, integrator = self.population, self.integrator()
-        cascade = population.cascade([species])
-        family = cascade or population.descendants([species])
-        columns = [population.about_one(population.field[j], 1) for j in family]
-        zero = (0,) * len(population.variables)
-        states = [population.unit(j) for j in family]
-        if any(zero in column for column in columns):
-            states, columns = [*states, zero], [*columns, {}]
+    def _affine(self, species: int) -> sp.Expr:
+        return 1 + self.field.at_ends(self.transitions(species))
+
+    def _by_roots(self, species: int) -> Taylor:
+        field, integrator = self.field, self.integrator()
+        cascade = field.cascade([species])
+        family = cascade or field.population.descendants([species])
+        columns = [field.about_one(j, 1) for j in family]
+        states: list[Moment] = [(j,) for j in family]
+        if any(() in column for column in columns):
+            states, columns = [*states, ()], [*columns, {}]
         entries = [column.get(state, sp.S.Zero) for state in states for column in columns]
-        clocks = time_factors(entries, population.time)
+        clocks = time_factors(entries, field.time)
         if len(clocks) != 1:
             raise NoFormula
         rate, constants = clocks[0]
@@ -91,17 +88,17 @@ class Characteristics:
         return dict(zip(states, found, strict=True))
 
     def _branching(self, species: int) -> sp.Expr:
-        population, t = self.population, self.population.time
-        others = involved(population.field[species]) - {species}
-        equation = bernoulli(population, species, centres=(0, 1))
-        if equation is None or species in population.descendants(others):
+        field, t = self.field, self.field.time
+        others = field.population.children(species) - {species}
+        equation = bernoulli(field, species, centres=(0, 1))
+        if equation is None or species in field.population.descendants(others):
             raise NoFormula
-        later = self if self.start == EARLIER else Characteristics(population, EARLIER, [])
         # The descendants are followed to the final time, a constant of this integration.
         along = {
-            population.variables[k]: later.of(k).xreplace({t: _NOW, EARLIER: t}) for k in others
+            field.variables[k]: self._later.of(k).xreplace({t: _NOW, EARLIER: t})
+            for k in sorted(others)
         }
-        w, power = population.variables[species] - equation.centre, equation.power
+        w, power = field.ends[species] - equation.centre, equation.power
         a, c = equation.a.xreplace(along), equation.c.xreplace(along)
         integrator = self.integrator()
         if power == -1:
@@ -119,14 +116,11 @@ def _fraction(m: sp.Expr, k: sp.Expr, w: sp.Expr, power: int) -> sp.Expr:
     return m * w / sp.root(1 - k * w**power, power)
 
 
-def about_one(polynomial: Polynomial, population: Population) -> sp.Expr:
-    """The expression for a polynomial in z - 1."""
-    return evaluated(polynomial, [z - 1 for z in population.variables])
-
-
-def bernoulli(population: Population, species: int, centres: tuple[int, ...]) -> Bernoulli | None:
+def bernoulli(field: Field, species: int, centres: tuple[int, ...]) -> Bernoulli | None:
     """The component as a Bernoulli equation in its own variable; a linear one has power -1."""
-    component, z = population.field[species], population.variables
+    component, z = field.components[species], field.variables
+    if any(value.has(z[species]) for value in component.values()):
+        return None
     for centre in centres:
         pairs = (
             (
@@ -136,7 +130,7 @@ def bernoulli(population: Population, species: int, centres: tuple[int, ...]) ->
             for powers, value in component.items()
             for k in range(0 if centre else powers[species], powers[species] + 1)
         )
-        shifted = summed(pairs, population.time)
+        shifted = summed(pairs, field.time)
         degrees = {powers[species] for powers in shifted} - {1}
         if len(degrees) <= 1:
             degree, point = max(degrees, default=0), [*z[:species], sp.S.One, *z[species + 1 :]]

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from liesym.derivation.generating.characteristics import Characteristics, about_one
+from liesym.derivation.generating.characteristics import Characteristics
 from liesym.derivation.generating.exponent import exponent_of
-from liesym.derivation.generating.population import Population, coefficients_in, first_order
+from liesym.derivation.generating.field import Field, about_one, coefficients_in, field_of
 from liesym.derivation.generating.quadrature import EARLIER, NoFormula
 from liesym.derivation.integration.notation import working_form
 from liesym.derivation.integration.terms import exceeds
 from liesym.derivation.integration.tidy import tidy
 from liesym.derivation.integration.work import Budget, OutOfWork
 from liesym.derivation.product import Product
+from liesym.operators.family import Terms
+from liesym.population.analysis import population_of
+from liesym.population.transitions import transitions_from
 
 _MAX_SIZE = 40_000
 _MAX_WORK = 20_000
@@ -30,16 +33,15 @@ class Transport:
 
 def composed(
     product: Product,
-    population: Population,
+    field: Field,
     coefficients: Sequence[sp.Expr],
-    counts: Sequence[sp.Expr] | None,
 ) -> Transport:
     """U(t), with any inflow that was split off."""
     if product.truncate:
         # The factors are then right only up to the truncation.
         raise NoFormula
-    z = population.variables
-    flows = [_flow(first_order(X, product, _AMOUNT, counts)) for X in product.factors]
+    z = field.variables
+    flows = [_flow(X, product, field) for X in product.factors]
     names = [g.func for g in product.unknowns]
     # A coefficient that rests on one with no formula is shorter under its own name.
     amounts = {
@@ -47,13 +49,13 @@ def composed(
         for k, (g, value) in enumerate(zip(product.unknowns, coefficients, strict=True))
     }
     steps = list(zip(flows, amounts, strict=True))
-    whole = _followed(Transport(sp.S.Zero, z), steps, z)
+    whole = _followed(Transport(sp.S.Zero, field.ends), steps, z)
     parts = (whole.phi, *whole.psi)
     try:
         with Budget(_MAX_WORK).charged():
-            phi, *psi = (_written(part, amounts, population) for part in parts)
+            phi, *psi = (_written(part, amounts, field) for part in parts)
             if product.inflow is not None:
-                phi = _inflow_exponent(whole, flows, amounts, population)
+                phi = _inflow_exponent(whole, flows, amounts, field)
     except OutOfWork:
         if product.inflow is not None:
             raise NoFormula from None
@@ -65,18 +67,23 @@ def _inflow_exponent(
     whole: Transport,
     flows: Sequence[Transport],
     amounts: dict[sp.Symbol, sp.Expr],
-    population: Population,
+    field: Field,
 ) -> sp.Expr:
     """phi along U(t, s) = U(t) U(s)^-1."""
-    earlier = {population.time: EARLIER}
+    earlier = {field.time: EARLIER}
     before = {sp.Dummy(g.name): value.xreplace(earlier) for g, value in amounts.items()}
     back = [(flow, -g) for flow, g in zip(flows, before, strict=True)][::-1]
-    since = _followed(whole, back, population.variables).psi
-    return exponent_of(population, [], [_written(x, amounts | before, population) for x in since])
+    since = _followed(whole, back, field.variables).psi
+    return exponent_of(field, [], [_written(x, amounts | before, field) for x in since])
 
 
-def _flow(factor: Population) -> Transport:
+def _flow(X: Terms, product: Product, field: Field) -> Transport:
     """exp(g X) for one factor."""
+    transitions = transitions_from(product.family, X, product.model.species)
+    population = population_of(transitions, _AMOUNT, field.population.catalysts)
+    if population is None:
+        raise NoFormula
+    factor = field_of(population, field.variables, field.catalysts)
     characteristics = Characteristics(factor, sp.S.Zero, [])
     psi = tuple(map(characteristics.of, range(len(factor.variables))))
     return Transport(exponent_of(factor, []), psi)
@@ -96,11 +103,11 @@ def _followed(
     return Transport(phi, psi)
 
 
-def _written(part: sp.Expr, amounts: dict[sp.Symbol, sp.Expr], population: Population) -> sp.Expr:
+def _written(part: sp.Expr, amounts: dict[sp.Symbol, sp.Expr], field: Field) -> sp.Expr:
     """An expression in the amounts as one in time; a polynomial in powers of z - 1."""
-    z, times = population.variables, (population.time, EARLIER)
+    z, times = field.variables, (field.time, EARLIER)
     if not part.is_polynomial(*z) or part.has(sp.RootSum):
         return part.xreplace(amounts)
     polynomial = coefficients_in(part.xreplace({x: x + 1 for x in z}), z)
     values = {p: tidy(tidy(c, *amounts).xreplace(amounts), *times) for p, c in polynomial.items()}
-    return about_one(values, population)
+    return about_one(values, z)

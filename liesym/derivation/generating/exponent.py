@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import sympy as sp
 
-from liesym.derivation.generating.characteristics import Characteristics, about_one, bernoulli
-from liesym.derivation.generating.population import (
-    Population,
+from liesym.derivation.generating.characteristics import Characteristics, bernoulli
+from liesym.derivation.generating.field import (
+    Field,
+    Powers,
+    about_one,
     coefficients_in,
     evaluated,
     involved,
-    summed,
 )
 from liesym.derivation.generating.quadrature import (
     EARLIER,
@@ -20,12 +20,13 @@ from liesym.derivation.generating.quadrature import (
     NoFormula,
     is_unwieldy,
 )
-from liesym.derivation.generating.taylor import taylor_coefficients
+from liesym.derivation.generating.taylor import solved_moments
 from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.smooth import open_integral
 from liesym.derivation.integration.terms import TooLarge, exceeds, linear_terms, size
 from liesym.derivation.integration.tidy import tidy
 from liesym.derivation.odes.integrator import constant_ratio
+from liesym.population.record import Channel
 
 #: Larger batches are not multiplied out in z - 1, since their terms would cancel at z = 0.
 _MAX_EXPANDED_DEGREE = 6
@@ -34,15 +35,15 @@ _MAX_OPEN_SIZE = 300
 
 
 def exponent_of(
-    population: Population, conditions: list[sp.Basic], psi: Sequence[sp.Expr] | None = None
+    field: Field, conditions: list[sp.Basic], psi: Sequence[sp.Expr] | None = None
 ) -> sp.Expr:
     """phi. ``psi`` is the map from the time ``EARLIER``, if it is known by other means."""
-    integrator = FormulaIntegrator(population.time, sp.S.Zero, population.variables, conditions)
+    integrator = FormulaIntegrator(field.time, sp.S.Zero, field.variables, conditions)
     if psi is not None:
-        return _along(population, psi.__getitem__, integrator)
-    logarithms, rest = _logarithms(population, integrator)
+        return _along(field, psi.__getitem__, integrator)
+    logarithms, rest = _logarithms(field, integrator)
     polynomial, others = _polynomial(rest, integrator)
-    characteristics = Characteristics(population, EARLIER, conditions)
+    characteristics = Characteristics(field, EARLIER, conditions)
     if polynomial.has(Primitive) and exceeds(polynomial, _MAX_OPEN_SIZE):
         batches = [p for p in rest.arrivals if any(p) and p not in others.arrivals]
         with suppress(NoFormula, TooLarge):
@@ -50,98 +51,95 @@ def exponent_of(
     return logarithms + polynomial + _along(others, characteristics.of, integrator)
 
 
-def _unexpanded(
-    population: Population, batches: list[tuple[int, ...]], psi: Callable[[int], sp.Expr]
-) -> sp.Expr:
+def _unexpanded(field: Field, batches: list[Powers], psi: Callable[[int], sp.Expr]) -> sp.Expr:
     """The part from these batches as a single integral."""
-    t, entered = population.time, involved(batches)
-    point = [psi(j) if j in entered else z for j, z in enumerate(population.variables)]
+    t, entered = field.time, involved(batches)
+    point = [psi(j) if j in entered else z for j, z in enumerate(field.variables)]
     terms = (
-        _earlier(population.arrivals[powers], t) * (evaluated({powers: sp.S.One}, point) - 1)
+        _earlier(field.arrivals[powers], t) * (evaluated({powers: sp.S.One}, point) - 1)
         for powers in batches
     )
     return open_integral(sp.Add(*terms), EARLIER, sp.S.Zero, t)
 
 
-def _logarithms(
-    population: Population, integrator: FormulaIntegrator
-) -> tuple[sp.Expr, Population]:
+def _logarithms(field: Field, integrator: FormulaIntegrator) -> tuple[sp.Expr, Field]:
     """The part from arrivals in proportion to a birth rate, and the inflow that is left.
 
     For the field a w + c w^2 in w = z - 1, c (psi - 1) is the derivative in s of log(1 - k w).
     """
-    total, t = sp.S.Zero, population.time
-    for j, z in enumerate(population.variables):
-        unit, arrivals = population.unit(j), population.arrivals
-        equation = bernoulli(population, j, centres=(1,))
-        if unit not in arrivals or involved(population.field[j]) != {j} or equation is None:
+    total, t = sp.S.Zero, field.time
+    for j, z in enumerate(field.ends):
+        unit, arrivals = field.unit(j), field.arrivals
+        equation = bernoulli(field, j, centres=(1,))
+        if unit not in arrivals or not field.population.children(j) <= {j} or equation is None:
             continue
         ratio = constant_ratio(arrivals[unit], equation.c, t) if equation.power == 1 else None
         if ratio is not None:
             total -= ratio * sp.log(1 + equation.solved(integrator)[1] * (1 - z))
-            population = _without(population, [unit])
-    return total, population
+            field = field.without_arrivals([unit])
+    return total, field
 
 
-def _polynomial(
-    population: Population, integrator: FormulaIntegrator
-) -> tuple[sp.Expr, Population]:
+def _polynomial(field: Field, integrator: FormulaIntegrator) -> tuple[sp.Expr, Field]:
     """The part from small batches of individuals that never multiply, and the inflow left."""
     batches = [
         powers
-        for powers in population.arrivals
+        for powers in field.arrivals
         if sum(powers) <= _MAX_EXPANDED_DEGREE
-        and population.is_affine(involved([powers]))
-        and any(population.field[j] for j in involved([powers]))
+        and field.population.is_affine(involved([powers]))
+        and any(field.components[j] for j in involved([powers]))
     ]
     degree = max(map(sum, batches), default=0)
-    source = population.about_one({p: population.arrivals[p] for p in batches}, degree)
-    source.pop((0,) * len(population.variables), None)
-    found = taylor_coefficients(population, integrator, degree, {}, source)
+    found = solved_moments(field.with_arrivals(batches), integrator, degree, None)
     if found is None:
-        return sp.S.Zero, population
-    return about_one(found, population), _without(population, batches)
+        return sp.S.Zero, field
+    return field.at_ends(found), field.without_arrivals(batches)
 
 
-def _without(population: Population, batches: list[tuple[int, ...]]) -> Population:
-    """The population without the terms rate * (z^batch - 1) of its inflow."""
-    zero = (0,) * len(population.variables)
-    pairs = ((zero if p in batches else p, value) for p, value in population.arrivals.items())
-    return replace(population, arrivals=summed(pairs, population.time))
-
-
-def _along(
-    population: Population, psi: Callable[[int], sp.Expr], integrator: FormulaIntegrator
-) -> sp.Expr:
-    t, z = population.time, population.variables
-    entered = involved(population.arrivals) | {burst.species for burst in population.bursts}
-    point = [psi(j) if j in entered else z[j] for j in range(len(z))]
-    zero = (0,) * len(z)
-    loss = population.about_one(population.arrivals, 0).get(zero, sp.S.Zero)
-    total = integrator.tidy(integrator.integral(loss))
-    for powers, rate in population.arrivals.items():
+def _along(field: Field, psi: Callable[[int], sp.Expr], integrator: FormulaIntegrator) -> sp.Expr:
+    t, population = field.time, field.population
+    entered = population.children(None)
+    point = [psi(j) if j in entered else z for j, z in enumerate(field.variables)]
+    total = integrator.tidy(integrator.integral(population.gain_of(None)))
+    for powers, rate in field.arrivals.items():
         if any(powers):
-            shape = _less_one(evaluated({powers: sp.S.One}, point), population)
-            total += _integral(_earlier(rate, t), shape, sum(powers), population, integrator)
-    for burst in population.bursts:
-        # Integrated with z standing for 1 - z, in which every sum has positive terms.
-        flip = {x: 1 - x for x in z}
-        mean = _earlier(burst.mean, t) * (1 - point[burst.species].xreplace(flip))
-        value = integrator.over(_earlier(burst.rate, t) * mean / (1 + mean), EARLIER)
-        total -= _logarithms_joined(value, z).xreplace(flip)
-    return total
+            shape = _less_one(evaluated({powers: sp.S.One}, point), field)
+            total += _integral(_earlier(rate, t), shape, sum(powers), field, integrator)
+    bursts = (channel for channel in population.channels_of(None) if channel.batches)
+    return total + sp.Add(*(_burst(channel, point, field, integrator) for channel in bursts))
 
 
-def _less_one(value: sp.Expr, population: Population) -> sp.Expr:
+def _burst(
+    channel: Channel, psi: Sequence[sp.Expr], field: Field, integrator: FormulaIntegrator
+) -> sp.Expr:
+    t, z = field.time, field.variables
+    rate, size = _earlier(channel.rate, t), geometric_mean(channel)
+    if size is None:
+        left = channel.pgf(z).xreplace({t: EARLIER, **dict(zip(z, psi, strict=True))})
+        return integrator.over(rate * (left - 1), EARLIER)
+    # Integrated with z standing for 1 - z, in which every sum has positive terms.
+    flip = {x: 1 - x for x in z}
+    mean = _earlier(size, t) * (1 - psi[channel.batches[0].species].xreplace(flip))
+    value = integrator.over(rate * mean / (1 + mean), EARLIER)
+    return -_logarithms_joined(value, z).xreplace(flip)
+
+
+def geometric_mean(channel: Channel) -> sp.Expr | None:
+    """The mean size of the burst, if the channel leaves one geometric burst and nothing else."""
+    is_geometric = [batch.law.name for batch in channel.batches] == ["geometric"]
+    return channel.batches[0].law.mean if is_geometric and not any(channel.offspring) else None
+
+
+def _less_one(value: sp.Expr, field: Field) -> sp.Expr:
     """value - 1, over one denominator if value is m z / (1 - k z)."""
-    z, times = population.variables, (population.time, EARLIER)
+    z, times = field.variables, (field.time, EARLIER)
     fractions = [f for f in sp.Mul.make_args(value) if f.is_Pow and f.exp == -1 and f.has(*z)]
     if len(fractions) != 1 or not (top := value / fractions[0] - fractions[0].base).is_polynomial(
         *z
     ):
         return value - 1
     polynomial = coefficients_in(top.xreplace({x: x + 1 for x in z}), z)
-    return fractions[0] * about_one({p: tidy(c, *times) for p, c in polynomial.items()}, population)
+    return fractions[0] * about_one({p: tidy(c, *times) for p, c in polynomial.items()}, z)
 
 
 def _earlier(rate: sp.Expr, t: sp.Symbol) -> sp.Expr:
@@ -152,10 +150,10 @@ def _integral(
     rate: sp.Expr,
     shape: sp.Expr,
     degree: int,
-    population: Population,
+    field: Field,
     integrator: FormulaIntegrator,
 ) -> sp.Expr:
-    z = population.variables
+    z = field.variables
     if not shape.has(EARLIER):
         return shape * integrator.tidy(integrator.over(rate, EARLIER))
     if degree > 2 or not shape.is_polynomial(*z):
@@ -167,7 +165,7 @@ def _integral(
             p: v if v.has(sp.RootSum) or is_unwieldy(v) else integrator.tidy(v)
             for p, v in values.items()
         },
-        population,
+        z,
     )
 
 

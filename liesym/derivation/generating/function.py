@@ -1,76 +1,94 @@
 """The probability generating function."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
 
 import sympy as sp
 
 from liesym.derivation.generating.characteristics import Characteristics
 from liesym.derivation.generating.composition import Transport, composed
 from liesym.derivation.generating.exponent import exponent_of
-from liesym.derivation.generating.initial import initial_counts
-from liesym.derivation.generating.population import Population, population_of
-from liesym.derivation.generating.quadrature import NoFormula
-from liesym.derivation.generating.spectral import ROOT
-from liesym.derivation.integration.notation import in_notation, names_in
-from liesym.derivation.integration.terms import TooLarge
-from liesym.derivation.product import Product
+from liesym.derivation.generating.field import Field
+from liesym.derivation.generating.layers import solved_layers
+from liesym.derivation.generating.problem import Problem, unused_name
+from liesym.derivation.generating.quadrature import EARLIER, NoFormula
+from liesym.derivation.generating.substitution import Question
+from liesym.derivation.integration.terms import TooLarge, linear_terms
 from liesym.errors import UnsupportedError
 
-LazyCoefficients = Callable[[], Sequence[sp.Expr]]
 
-
-def generating_function(product: Product, coefficients: LazyCoefficients, initial: Any) -> sp.Expr:
-    """exp(phi) times the product of psi_j^(n_j)."""
-    counts = initial_counts(product, initial, "pgf")
+def generating_function(problem: Problem, question: Question) -> sp.Expr:
+    """exp(phi) G(psi), where G is the generating function of the start."""
+    field = problem.field(question).marginal(question.counted)
     try:
-        found = transport(product, population_of(product, counts), coefficients, counts, [])
+        found = transport(problem, field, question.present, [])
     except (NoFormula, TooLarge):
         raise UnsupportedError(
             "The generating function has no formula here: the lineages of "
-            f"{', '.join(product.model.species)} obey differential equations that liesym cannot "
-            "integrate. Try mean and covariance, or solution.compile() for probabilities."
+            f"{', '.join(question.species)} obey differential equations that liesym cannot "
+            "integrate, which solution.characteristics lists. Try fewer species=, mean and "
+            "covariance, or solution.compile() for probabilities."
         ) from None
-    phi, *psi = shown([found.phi, *found.psi], product, counts)
-    return _exponential(phi, product.variables) * sp.Mul(*map(sp.Pow, psi, counts))
+    x = _variables(problem, question)
+    phi, *psi = problem.shown([found.phi, *found.psi], [*question.formulas, *x])
+    whole = _exponential(phi, problem.variables) * question.started(psi)
+    return question.observed(whole, problem.variables, x)
+
+
+def _variables(problem: Problem, question: Question) -> list[sp.Symbol]:
+    """A species keeps its variable, and any other quantity gets one that is named alike."""
+    own = dict(zip(question.species, problem.variables, strict=True))
+    stem = problem.variables[0].name.partition("_")[0]
+    taken = problem.names | {x.name for value in question.formulas for x in value.free_symbols}
+    return [
+        own[x.name] if x.name in own else sp.Symbol(unused_name(f"{stem}_{x.name}", taken))
+        for x in question.quantities
+    ]
 
 
 def transport(
-    product: Product,
-    population: Population,
-    coefficients: LazyCoefficients,
-    counts: Sequence[sp.Expr],
-    conditions: list[sp.Basic],
+    problem: Problem, field: Field, present: Sequence[int], conditions: list[sp.Basic]
 ) -> Transport:
     """phi, and psi for the species that are present at the start.
 
     Integrating along the characteristics gives the shortest formulas, and the same ones for
     every basis. Where that fails, the factors compose into formulas in the g_i.
     """
-    try:
-        characteristics = Characteristics(population, sp.S.Zero, conditions)
-        psi = (characteristics.of(j) if n != 0 else sp.S.One for j, n in enumerate(counts))
-        return Transport(exponent_of(population, conditions), tuple(psi))
-    except (NoFormula, TooLarge):
-        return composed(product, population, coefficients(), counts)
+    everyone = range(len(field.variables))
+    with suppress(NoFormula, TooLarge):
+        characteristics = Characteristics(field, sp.S.Zero, conditions)
+        psi = tuple(characteristics.of(j) if j in present else sp.S.One for j in everyone)
+        return Transport(exponent_of(field, conditions), psi)
+    with suppress(NoFormula, TooLarge):
+        names = [sp.Function(f"<psi {j}>") for j in range(len(field.variables) + 1)]
+        solved = solved_layers(field, present, names)
+        parts = [solved[len(everyone)], *(solved[j] if j in present else 1 for j in everyone)]
+        if not sp.Tuple(*parts).has(*names):
+            phi, *psi = sp.Tuple(*parts).xreplace({EARLIER: sp.S.Zero})
+            return Transport(_unwound(phi, field.variables), tuple(psi))
+    product, coefficients = problem.factors()
+    return composed(product, field, coefficients)
 
 
-def shown(
-    parts: Sequence[sp.Basic], product: Product, others: Sequence[sp.Basic] = ()
-) -> list[sp.Basic]:
-    """Working forms in SymPy's notation, with bound variables that no name of the user's hides."""
-    t = product.model.time
-    given = [t, *product.rates, *product.variables, product.inflow or sp.S.Zero, *others]
-    taken = names_in([*given, *parts]) | set(product.model.species)
-    root = {ROOT: unused_symbol("x", taken)}
-    return [in_notation(part, (t,), taken).xreplace(root) for part in parts]
+def _unwound(phi: sp.Expr, z: Sequence[sp.Symbol]) -> sp.Expr:
+    """phi with the growth exp(x) taken out of each log(cosh(x) + ...) from a Riccati equation.
 
-
-def unused_symbol(name: str, taken: frozenset[str], **assumptions: bool) -> sp.Symbol:
-    """A symbol of this name, primed until it is nobody else's."""
-    while name in taken:
-        name += "'"
-    return sp.Symbol(name, **assumptions)
+    For complex z the argument would wind around 0. What is left is a ratio of distances from the
+    unstable fixed point to two points of the unit disc, so its principal logarithm is right.
+    """
+    replacements = {}
+    for logarithm in phi.atoms(sp.log):
+        waves = {f.args[0] for f in logarithm.atoms(sp.cosh, sp.sinh)}
+        if logarithm.has(*z) and len(waves) == 1:
+            (x,) = waves
+            halves = {sp.cosh(x): (1 + sp.exp(-2 * x)) / 2, sp.sinh(x): (1 - sp.exp(-2 * x)) / 2}
+            replacements[logarithm] = x + logarithm.xreplace(halves)
+    if not replacements:
+        return phi
+    terms = linear_terms(
+        phi.xreplace(replacements), *sp.Tuple(*replacements.values()).atoms(sp.log)
+    )
+    return sp.Add(*(constant * shape for shape, constant in terms.items()))
 
 
 def _exponential(phi: sp.Expr, z: Sequence[sp.Symbol]) -> sp.Expr:

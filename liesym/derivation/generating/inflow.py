@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liesym.derivation.generating.characteristics import bernoulli
-from liesym.derivation.generating.function import LazyCoefficients, shown, transport, unused_symbol
-from liesym.derivation.generating.population import Population, evaluated, population_of
+from liesym.derivation.generating.exponent import geometric_mean
+from liesym.derivation.generating.field import Field, evaluated
+from liesym.derivation.generating.function import transport
+from liesym.derivation.generating.problem import Problem, unused_name
 from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, NoFormula
 from liesym.derivation.integration.conditions import distinct, generic_conditions
 from liesym.derivation.integration.definite import integrate
@@ -45,29 +47,27 @@ class Inflow:
     conditions: tuple[sp.Basic, ...]
 
 
-def inflow_of(product: Product, coefficients: LazyCoefficients) -> Inflow | None:
-    """The inflow factor, or None if the basis holds all of H."""
-    if product.inflow is None:
-        return None
-    population = population_of(product)
-    t, z = population.time, population.variables
+def inflow_of(product: Product, problem: Problem) -> Inflow:
+    """The inflow factor of a product that has one."""
+    field = problem.field()
+    t, z = field.time, field.variables
     given, unknown = _given(product), unknown_exponent(product)
-    index = unused_symbol("i", _taken(product), integer=True, positive=True)
+    index = sp.Symbol(unused_name("i", _taken(product)), integer=True, positive=True)
     conditions: list[sp.Basic] = []
     try:
-        phi = transport(product, population, coefficients, [sp.S.Zero] * len(z), conditions).phi
-        term = _coefficient(population, index, conditions)
+        phi = transport(problem, field, [], conditions).phi
+        term = _coefficient(field, index, conditions)
     except (NoFormula, TooLarge):
         phi, term, conditions = unknown, None, []
     ranges = (condition.xreplace({EARLIER: sp.S.Zero}) for condition in conditions)
-    exponent, f, *assumed = shown([phi, term or sp.S.Zero, *ranges], product)
+    exponent, f, *assumed = problem.shown([phi, term or sp.S.Zero, *ranges])
     assumed += generic_conditions(sp.Tuple(exponent, f), given, t, index, *z)
     zero = (0,) * len(z)
-    raising = {x: product.family.write((population.unit(j), zero)) for j, x in enumerate(z)}
+    raising = {x: product.family.write((field.unit(j), zero)) for j, x in enumerate(z)}
     return Inflow(
         variables=z,
         unknown=unknown,
-        equation=_equation(unknown, population, product),
+        equation=_equation(unknown, problem, product),
         exponent=exponent,
         factor=sp.exp(exponent.xreplace(raising), evaluate=False),
         expansion=None if term is None else Expansion(index, _indexed(index, product), f),
@@ -77,7 +77,7 @@ def inflow_of(product: Product, coefficients: LazyCoefficients) -> Inflow | None
 
 def unknown_exponent(product: Product) -> sp.Expr:
     """The function phi(z, t), under a name that the model does not use."""
-    name = unused_symbol("phi", _taken(product)).name
+    name = unused_name("phi", _taken(product))
     return sp.Function(name)(*product.variables, product.model.time)
 
 
@@ -95,30 +95,30 @@ def _taken(product: Product) -> frozenset[str]:
     return names_in([_given(product), *product.unknowns]) | set(product.model.species)
 
 
-def _equation(unknown: sp.Expr, population: Population, product: Product) -> sp.Eq:
-    z = population.variables
-    field = shown([evaluated(component, z) for component in population.field], product)
+def _equation(unknown: sp.Expr, problem: Problem, product: Product) -> sp.Eq:
+    z = problem.variables
+    field = problem.shown([evaluated(component, z) for component in problem.field().components])
     drift = sp.Add(*(sp.factor_terms(v) * unknown.diff(x) for v, x in zip(field, z, strict=True)))
-    return sp.Eq(unknown.diff(population.time), drift + product.inflow, evaluate=False)
+    return sp.Eq(unknown.diff(product.model.time), drift + product.inflow, evaluate=False)
 
 
-def _coefficient(
-    population: Population, i: sp.Symbol, conditions: list[sp.Basic]
-) -> sp.Expr | None:
+def _coefficient(field: Field, i: sp.Symbol, conditions: list[sp.Basic]) -> sp.Expr | None:
     """f_i, for one species with births and deaths that arrives singly or in bursts.
 
     With w = z - 1 and psi - 1 = m w / (1 - k w), each inflow along psi is a geometric series.
     """
-    t = population.time
-    equation = bernoulli(population, 0, centres=(1,)) if len(population.variables) == 1 else None
-    arrivals = population.about_one(population.arrivals, 2)
-    if equation is None or equation.power > 1 or not set(arrivals) <= {(1,)}:
+    t = field.time
+    equation = bernoulli(field, 0, centres=(1,)) if len(field.variables) == 1 else None
+    bursts = [(x.rate, geometric_mean(x)) for x in field.population.channels_of(None) if x.batches]
+    if equation is None or equation.power > 1 or field.population.gain_of(None) != 0:
+        return None
+    if not set(field.arrivals) <= {(0,), (1,)} or any(mean is None for _, mean in bursts):
         return None
     if equation.power == -1 and equation.c != 0:
         return None
-    since = FormulaIntegrator(t, EARLIER, population.variables, conditions)
-    sources = [(burst.rate * burst.mean, burst.mean) for burst in population.bursts]
-    sources += [(rate, sp.S.Zero) for rate in arrivals.values()]
+    since = FormulaIntegrator(t, EARLIER, field.variables, conditions)
+    sources = [(rate * mean, mean) for rate, mean in bursts]
+    sources += [(rate, sp.S.Zero) for powers, rate in field.arrivals.items() if any(powers)]
     total = sp.S.Zero
     m, k = equation.solved(since)
     for rate, mean in sources:

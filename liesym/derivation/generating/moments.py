@@ -2,30 +2,30 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import Any
 
 import sympy as sp
 
 from liesym.derivation.generating.characteristics import Characteristics
 from liesym.derivation.generating.composition import composed
-from liesym.derivation.generating.function import LazyCoefficients, shown
-from liesym.derivation.generating.initial import initial_counts
-from liesym.derivation.generating.population import Polynomial, Population, population_of
+from liesym.derivation.generating.field import Field, Taylor
+from liesym.derivation.generating.implicit import MomentFunction, implicit_moments
+from liesym.derivation.generating.problem import Problem
 from liesym.derivation.generating.quadrature import (
     EARLIER,
     FormulaIntegrator,
     NoFormula,
     is_unwieldy,
 )
-from liesym.derivation.generating.taylor import taylor_coefficients
+from liesym.derivation.generating.substitution import Question, mean_of, variance_of
+from liesym.derivation.generating.taylor import solved_moments
 from liesym.derivation.integration.smooth import open_integral
 from liesym.derivation.integration.terms import TooLarge
 from liesym.derivation.integration.tidy import tidy
 from liesym.derivation.integration.work import Budget, OutOfWork
-from liesym.derivation.product import Product
 from liesym.errors import UnsupportedError
+from liesym.models.laws import fixed
 
 #: The descendants of the inflow, beside those of one individual of each species.
 _INFLOW = None
@@ -41,25 +41,41 @@ class _Derivatives:
     second: sp.Matrix
 
 
-def mean(product: Product, coefficients: LazyCoefficients, initial: Any) -> sp.Matrix:
-    """The column of means."""
-    counts = initial_counts(product, initial, "mean")
-    total = sp.zeros(len(counts), 1)
-    for origin, part in _derivatives(product, coefficients, counts, degree=1).items():
-        total += _weighted(part.first, origin, product, counts)
+def mean(problem: Problem, question: Question) -> sp.Matrix:
+    """The column of the means of the quantities."""
+    lineages = _lineages(problem, question, order=1)
+    return question.observed_means(_means(lineages, problem, question))
+
+
+def covariance(problem: Problem, question: Question) -> sp.Matrix:
+    """The covariances of the quantities. The lineages of the individuals are independent."""
+    lineages, budget = _lineages(problem, question, order=2), Budget(_MAX_WORK)
+    total = sp.zeros(len(question.species))
+    for origin, part in lineages.items():
+        draws = [fixed(1)] if origin is _INFLOW else question.starts[origin]
+        size, spread = mean_of(draws), variance_of(draws)
+        for i, j in combinations_with_replacement(question.counted, 2):
+            own = _covariance(part, i, j, origin, problem.population.time, budget)
+            value = size * _shown(own, problem, question)
+            if spread != 0:
+                value += spread * _shown(part.first[i] * part.first[j], problem, question)
+            total[i, j] = total[j, i] = total[i, j] + value
+    return question.observed_covariance(_means(lineages, problem, question), total)
+
+
+def _means(
+    lineages: dict[int | None, _Derivatives], problem: Problem, question: Question
+) -> sp.Matrix:
+    total = sp.zeros(len(question.species), 1)
+    for origin, part in lineages.items():
+        size = 1 if origin is _INFLOW else mean_of(question.starts[origin])
+        for j in question.counted:
+            total[j] += size * _shown(part.first[j], problem, question)
     return total
 
 
-def covariance(product: Product, coefficients: LazyCoefficients, initial: Any) -> sp.Matrix:
-    """The sum of the covariances of the lineages, which are independent."""
-    counts = initial_counts(product, initial, "covariance")
-    total, budget = sp.zeros(len(counts)), Budget(_MAX_WORK)
-    for origin, part in _derivatives(product, coefficients, counts, degree=2).items():
-        own = sp.zeros(len(counts))
-        for i, j in combinations_with_replacement(range(len(counts)), 2):
-            own[i, j] = own[j, i] = _covariance(part, i, j, origin, product.model.time, budget)
-        total += _weighted(own, origin, product, counts)
-    return total
+def _shown(value: sp.Expr, problem: Problem, question: Question) -> sp.Expr:
+    return value if value.has(MomentFunction) else problem.shown([value], question.formulas)[0]
 
 
 def _covariance(
@@ -68,75 +84,61 @@ def _covariance(
     """One entry for one lineage. A multinomial p (1 - p) stays so, and the rest as is shortest."""
     p, q = part.first[i], (0 if origin is _INFLOW else part.first[j])
     value = part.second[i, j] + p * (int(i == j) - q)
-    if part.second[i, j] != 0 and budget.left > 0:
+    if part.second[i, j] != 0 and budget.left > 0 and not value.has(MomentFunction):
         with suppress(OutOfWork), budget.charged():
             return min(value, _tidied(value, t), key=sp.count_ops)
     return value
 
 
-def _weighted(
-    matrix: sp.Matrix, origin: int | None, product: Product, counts: Sequence[sp.Expr]
-) -> sp.Matrix:
-    weight = 1 if origin is _INFLOW else counts[origin]
-    return weight * sp.Matrix(*matrix.shape, shown(list(matrix), product, counts))
-
-
-def _derivatives(
-    product: Product, coefficients: LazyCoefficients, counts: Sequence[sp.Expr], degree: int
-) -> dict[int | None, _Derivatives]:
-    population = population_of(product, counts)
-    _check_conserves(population, product)
-    origins = [_INFLOW, *(j for j, n in enumerate(counts) if n != 0)]
+def _lineages(problem: Problem, question: Question, order: int) -> dict[int | None, _Derivatives]:
+    """The derivatives for the inflow and for each species at the start, by the first route."""
+    field = problem.field(question)
+    _check_conserves(field, problem)
+    # Moments need no ends, so this only drops the species that do not matter.
+    field = replace(field.marginal(question.counted), ends=field.variables)
+    origins = [_INFLOW, *question.present]
     routes = (
-        lambda: [_by_equations(population, origin, degree) for origin in origins],
-        lambda: _ByMeans(population, degree).of(origins),
-        lambda: _by_factors(product, population, coefficients(), counts, origins, degree),
+        lambda: [_by_equations(field, origin, order) for origin in origins],
+        lambda: _ByMeans(field, order).of(origins),
+        lambda: _by_factors(problem, field, origins, order),
     )
     for route in routes:
-        try:
+        with suppress(NoFormula, TooLarge):
             return dict(zip(origins, route(), strict=True))
-        except (NoFormula, TooLarge):
-            continue
-    raise UnsupportedError(
-        f"The moments of {', '.join(product.model.species)} obey coupled equations whose "
-        "solution is too large to write, or has no formula. Use solution.compile() for numbers."
-    )
+    population = field.population.mapped(lambda rate: problem.shown([rate])[0])
+    found = implicit_moments(population, order, origins)
+    return {origin: _from_taylor(found[origin], population.size) for origin in origins}
 
 
-def _check_conserves(population: Population, product: Product) -> None:
-    names = [*(f"each {name}" for name in product.model.species), "the empty state"]
-    for name, polynomial in zip(names, (*population.field, population.arrivals), strict=True):
-        for gain in population.about_one(polynomial, 0).values():
-            raise UnsupportedError(
-                f"H does not conserve probability: {name} changes the total at the rate "
-                f"{shown([gain], product)[0]}, so there are no moments. Subtract each jump's "
-                "total rate in H, or differentiate solution.pgf(initial) for weighted sums."
-            )
+def _check_conserves(field: Field, problem: Problem) -> None:
+    for source, gain in sorted(field.population.gains, key=lambda gain: gain[0] is None):
+        name = "the empty state" if source is None else f"each {field.population.species[source]}"
+        raise UnsupportedError(
+            f"H does not conserve probability: {name} changes the total at the rate "
+            f"{problem.shown([gain])[0]}, so there are no moments. Subtract each jump's "
+            "total rate in H, or differentiate solution.pgf(initial) for weighted sums."
+        )
 
 
-def _from_taylor(polynomial: Polynomial, size: int) -> _Derivatives:
+def _from_taylor(taylor: Taylor, size: int) -> _Derivatives:
     first, second = sp.zeros(size, 1), sp.zeros(size)
-    for powers, value in polynomial.items():
-        indices = [j for j, power in enumerate(powers) for _ in range(power)]
-        if len(indices) == 1:
-            first[indices[0]] = value
-        elif len(indices) == 2:
-            i, j = indices
-            second[i, j] = second[j, i] = 2 * value if i == j else value
+    for moment, value in taylor.items():
+        if len(moment) == 1:
+            first[moment[0]] = value
+        elif len(moment) == 2:
+            second[moment] = second[moment[::-1]] = value
     return _Derivatives(first, second)
 
 
-def _integrator(population: Population) -> FormulaIntegrator:
-    return FormulaIntegrator(population.time, sp.S.Zero, population.variables, [])
+def _integrator(field: Field) -> FormulaIntegrator:
+    return FormulaIntegrator(field.time, sp.S.Zero, field.variables, [])
 
 
-def _by_equations(population: Population, origin: int | None, degree: int) -> _Derivatives:
-    initial = {} if origin is None else {population.unit(origin): sp.S.One}
-    source = population.inflow_about_one(degree) if origin is None else {}
-    found = taylor_coefficients(population, _integrator(population), degree, initial, source)
+def _by_equations(field: Field, origin: int | None, order: int) -> _Derivatives:
+    found = solved_moments(field, _integrator(field), order, origin)
     if found is None:
         raise NoFormula
-    return _from_taylor(found, len(population.variables))
+    return _from_taylor(found, len(field.variables))
 
 
 class _ByMeans:
@@ -145,9 +147,9 @@ class _ByMeans:
     Pairs that arise at s at the rates S(s) add the integral of P S P^T to the Hessian.
     """
 
-    def __init__(self, population: Population, degree: int) -> None:
-        self.population, self.degree, self.size = population, degree, len(population.variables)
-        self._characteristics = Characteristics(population.linearised(), EARLIER, [])
+    def __init__(self, field: Field, order: int) -> None:
+        self.field, self.order, self.size = field, order, len(field.variables)
+        self._characteristics = Characteristics(field, EARLIER, [])
         self._columns: dict[int, sp.Matrix] = {}
         self._budget = Budget(_MAX_WORK)
 
@@ -159,7 +161,7 @@ class _ByMeans:
         return self._columns[species]
 
     def of(self, origins: Sequence[int | None]) -> list[_Derivatives]:
-        inflow = _from_taylor(self.population.inflow_about_one(2), self.size)
+        inflow = _from_taylor(self.field.about_one(None, 2), self.size)
         found = []
         for origin in origins:
             if origin is None:
@@ -173,10 +175,10 @@ class _ByMeans:
         return found
 
     def _second(self, means: sp.Matrix, pairs: sp.Matrix) -> sp.Matrix:
-        if self.degree < 2:
+        if self.order < 2:
             return sp.zeros(self.size)
-        for m, component in zip(means, self.population.field, strict=True):
-            pairs += m * _from_taylor(self.population.about_one(component, 2), self.size).second
+        for j, m in enumerate(means):
+            pairs += m * _from_taylor(self.field.about_one(j, 2), self.size).second
         sources, since = self._earlier(pairs).todok().items(), self._since
         second = sp.zeros(self.size)
         for i, j in combinations_with_replacement(range(self.size), 2):
@@ -185,13 +187,13 @@ class _ByMeans:
         return second
 
     def _earlier(self, matrix: sp.Matrix) -> sp.Matrix:
-        return matrix.xreplace({self.population.time: EARLIER})
+        return matrix.xreplace({self.field.time: EARLIER})
 
     def _integral(self, f: sp.Expr) -> sp.Expr:
-        t = self.population.time
+        t = self.field.time
         try:
             with self._budget.charged():
-                return _tidied(_integrator(self.population).over(f, EARLIER), t)
+                return _tidied(_integrator(self.field).over(f, EARLIER), t)
         except OutOfWork:
             return open_integral(f, EARLIER, sp.S.Zero, t)
 
@@ -201,22 +203,17 @@ def _tidied(value: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def _by_factors(
-    product: Product,
-    population: Population,
-    coefficients: Sequence[sp.Expr],
-    counts: Sequence[sp.Expr],
-    origins: Sequence[int | None],
-    degree: int,
+    problem: Problem, field: Field, origins: Sequence[int | None], order: int
 ) -> list[_Derivatives]:
-    whole = composed(product, population, coefficients, counts)
-    z = population.variables
+    product, coefficients = problem.factors()
+    whole, z = composed(product, field, coefficients), field.variables
 
     def at_one(f: sp.Expr) -> sp.Expr:
-        return _tidied(f.xreplace(dict.fromkeys(z, sp.S.One)), population.time)
+        return _tidied(f.xreplace(dict.fromkeys(z, sp.S.One)), field.time)
 
     found = []
     for origin in origins:
         first = sp.Matrix([whole.phi if origin is None else whole.psi[origin]]).jacobian(z).T
-        second = first.jacobian(z) if degree > 1 else sp.zeros(len(z))
+        second = first.jacobian(z) if order > 1 else sp.zeros(len(z))
         found.append(_Derivatives(first.applyfunc(at_one), second.applyfunc(at_one)))
     return found

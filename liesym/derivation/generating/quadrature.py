@@ -81,6 +81,20 @@ class FormulaIntegrator(Integrator):
         return root_sum(roots.poly.as_expr(ROOT), self.tidy(value))
 
 
+class BackwardIntegrator(Integrator):
+    """Integrates in the earlier time, from the present backward."""
+
+    def __init__(self, time: sp.Symbol, variables: Sequence[sp.Symbol]) -> None:
+        super().__init__(EARLIER, time, special=True)
+        self._forward = FormulaIntegrator(time, EARLIER, variables, [])
+
+    def integral(self, f: sp.Expr) -> sp.Expr:
+        known = sp.S.Zero
+        if f.has(*self._definitions, *self.abbreviations):
+            known, f = self._by_identities(f)
+        return known - self._forward.over(self.explicit(f), EARLIER)
+
+
 def is_unwieldy(f: sp.Expr) -> bool:
     """Whether f is long and holds a square root of parameters, so is best not multiplied out."""
     roots = (p for p in f.atoms(sp.Pow) if p.exp == sp.S.Half and p.base.free_symbols)

@@ -1,68 +1,58 @@
-"""The Taylor coefficients at z = 1 of a solution of F_t = v . grad F + source.
+"""The moment equations of a population, solved by the rules for linear systems.
 
-psi and phi both obey this equation. Its coefficients up to any degree obey closed linear
-equations, if v is affine or vanishes at z = 1.
+Their solution gives the derivatives at z = 1 of psi and of phi, and so the whole of either where
+it is a polynomial.
 """
 
 import sympy as sp
 
-from liesym.derivation.generating.population import Polynomial, Population, Powers, involved
+from liesym.derivation.generating.field import Field, Taylor, summed
 from liesym.derivation.odes.integrator import Integrator
 from liesym.derivation.odes.system import solve_system
+from liesym.population.moments import Moment, terms_from
+from liesym.population.record import Population
 
+#: The rules would spend their budget long before the end of a larger system.
 _MAX_UNKNOWNS = 120
 
 
-def taylor_coefficients(
-    population: Population,
-    integrator: Integrator,
-    degree: int,
-    initial: Polynomial,
-    source: Polynomial,
-) -> Polynomial | None:
-    """F in powers of z - 1, or None if the rules do not solve its equations."""
-    if population.cascade(involved([*initial, *source])):
+def solved_moments(
+    field: Field, integrator: Integrator, order: int, origin: int | None
+) -> Taylor | None:
+    """The derivatives up to an order of one psi_j, or with None of phi, if the rules find them."""
+    population, t = field.population, field.time
+    if field.cascade(population.children(None) if origin is None else [origin]):
         return None
-    field = [population.about_one(component, degree) for component in population.field]
-    rates: dict[Powers, sp.Expr] = dict.fromkeys(initial, sp.S.Zero) | source
-    unknowns: dict[Powers, sp.Expr] = {}
-    while pending := [powers for powers in rates if powers not in unknowns]:
+    rates: Taylor = field.about_one(None, order) if origin is None else {(origin,): sp.S.Zero}
+    unknowns: dict[Moment, sp.Expr] = {}
+    while pending := [moment for moment in rates if moment not in unknowns]:
         if len(rates) > _MAX_UNKNOWNS:
             return None
-        for powers in pending:
-            unknowns[powers] = sp.Function(f"<taylor {powers}>")(population.time)
-            for image, weight in _derivative_along(field, powers):
-                if sum(image) <= degree:
-                    rates[image] = rates.get(image, sp.S.Zero) + weight * unknowns[powers]
-    if _has_symbolic_cycle(population, involved(p for p in unknowns if sum(p) > 1)):
+        for moment in pending:
+            unknowns[moment] = sp.Function(f"<moment {moment}>")(t)
+            terms = ((x.target, x.weight * x.rate) for x in terms_from(population, moment, order))
+            for target, rate in summed(terms, t).items():
+                rates[target] = rates.get(target, sp.S.Zero) + rate * unknowns[moment]
+    if _has_symbolic_cycle(population, {k for x in unknowns if len(x) > 1 for k in x}):
         return None
     known = len(integrator.conditions)
     solved = solve_system(
-        {unknowns[powers]: rates[powers] for powers in sorted(rates)},
+        {unknowns[moment]: rates[moment] for moment in sorted(rates, key=_by_powers)},
         integrator,
-        {unknowns[powers]: value for powers, value in initial.items()},
+        {} if origin is None else {unknowns[origin,]: sp.S.One},
     )
     if sp.Tuple(*solved.values()).has(*(unknown.func for unknown in unknowns.values())):
         del integrator.conditions[known:]
         return None
-    return {powers: solved[unknown] for powers, unknown in unknowns.items() if solved[unknown] != 0}
+    return {moment: solved[unknown] for moment, unknown in unknowns.items() if solved[unknown] != 0}
 
 
-def _derivative_along(field: list[Polynomial], powers: Powers) -> list[tuple[Powers, sp.Expr]]:
-    return [
-        (
-            tuple(p + q - (k == j) for k, (p, q) in enumerate(zip(powers, raised, strict=True))),
-            n * c,
-        )
-        for j, n in enumerate(powers)
-        if n
-        for raised, c in field[j].items()
-    ]
+def _by_powers(moment: Moment) -> list[int]:
+    return [-species for species in moment]
 
 
 def _has_symbolic_cycle(population: Population, species: set[int]) -> bool:
     """Whether the eigenvalues are roots in the parameters, whose products would fill pages."""
-    others = {j: involved(population.field[j]) - {j} for j in species}
-    cycle = [j for j in species if j in population.descendants(others[j])]
-    rates = sp.Tuple(*(rate for j in cycle for rate in population.field[j].values()))
+    cycle = [j for layer in population.layers() if len(layer) > 1 for j in layer if j in species]
+    rates = sp.Tuple(*(channel.rate for j in cycle for channel in population.channels_of(j)))
     return bool(rates.free_symbols - {population.time})

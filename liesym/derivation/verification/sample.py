@@ -43,7 +43,11 @@ def everything_in(product: Product) -> Survey:
 
 def draw(product: Product, conditions: Sequence[sp.Basic]) -> Sample:
     """Values under which the conditions hold. The model's defaults may be special cases."""
-    t, found = product.model.time, everything_in(product)
+    return draw_for(everything_in(product), product.model.time, conditions)
+
+
+def draw_for(found: Survey, t: sp.Symbol, conditions: Sequence[sp.Basic]) -> Sample:
+    """The same, for the parameters and rate functions of any formulas."""
     symbols = [symbol for symbol in parameters_of(found) if symbol != t]
     names = sorted({call.name for scalar in found.scalars for call in scalar.atoms(AppliedUndef)})
     on_parameters = [

@@ -9,6 +9,7 @@ from mpmath.libmp import NoConvergence
 from liesym.derivation.generating.inflow import Inflow
 from liesym.derivation.product import Product
 from liesym.derivation.stages import Derivation
+from liesym.derivation.verification.characteristics import check_characteristics
 from liesym.derivation.verification.identity import check_equations
 from liesym.derivation.verification.inflow import InflowCheck, arguments
 from liesym.derivation.verification.sample import draw
@@ -39,13 +40,17 @@ class UnverifiableError(VerificationError, UnsupportedError):
 def verification_of(derivation: Derivation) -> Verification:
     """The report of all checks. Whatever stops one of them is a ``VerificationError``."""
     try:
-        return verify(
+        errors = check_characteristics(derivation)
+        if errors and derivation.finite_at_hand is None:
+            return Verification(errors)
+        of_product = verify(
             derivation.product,
             derivation.equations,
             derivation.coefficients,
             derivation.inflow,
             derivation.conditions,
         )
+        return Verification(of_product.errors | errors)
     except VerificationError:
         raise
     except LiesymError as refusal:

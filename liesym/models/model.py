@@ -13,7 +13,7 @@ from liesym.models.laws import CountLaw
 from liesym.models.quantities import Quantity
 from liesym.models.reaction import Reaction
 from liesym.operators.atoms import Survey, survey
-from liesym.operators.expressions import as_expression
+from liesym.operators.conventions import check_convention, read_generator
 from liesym.operators.family import Family, Terms
 from liesym.operators.growth import with_exponentials
 from liesym.operators.named import Burst, Jump
@@ -66,10 +66,9 @@ class Model(Displayed):
         relations: Relations | None = None,
         schrodinger: bool = False,
     ) -> None:
-        self.generator = as_expression(H, "H")
+        self.generator, self.schrodinger = read_generator(H, t, schrodinger)
         self.time = t
         self.relations = relations
-        self.schrodinger = bool(schrodinger)
         self.parameters: dict[str, float] = {}
         self.initial: dict[str, int] = {}
         self._reactions: tuple[Reaction, ...] | None = None
@@ -81,6 +80,7 @@ class Model(Displayed):
                 "SymPy's quantum operators, symbols with commutative=False, or a matrix."
             )
         family = self._family(found, species=None)
+        check_convention(self.generator, family, self.schrodinger)
         self.species: tuple[str, ...] = family.species if isinstance(family, Weyl) else ()
 
     def extended(self, text: str) -> "Model":
@@ -136,7 +136,7 @@ class Model(Displayed):
 
     def _family(self, found: Survey, species: Sequence[str] | None) -> Family:
         check_time(found, self.time, self.relations)
-        check_names(found)
+        check_names(found, self.relations)
         jumps = [atom for atom in found.atoms if isinstance(atom, Jump | Burst)]
         if jumps and self.schrodinger:
             raise ModelError(

@@ -8,11 +8,30 @@ from liesym.models.model import Model
 
 
 def direct(model: Model, max_count: int | Mapping[str, int]) -> Any:
-    """A ``Solver`` class that integrates the master equation on counts up to ``max_count``.
+    """Make a solver that integrates the master equation on a box of counts.
 
-    Its ``lost_mass`` is the chance of passing those counts, which bounds the error of every
-    probability. For boson modes with ``schrodinger=True`` it truncates the generator.
+    It takes any rates, linear or not. Its ``lost_mass`` is the chance of leaving the box, which
+    bounds the error of every probability.
 
+    Parameters
+    ----------
+    model : Model
+        A model of counts. For boson modes with ``schrodinger=True``, the generator is truncated.
+    max_count : int or mapping of str to int
+        The largest count that is kept, for all species or for each by name.
+
+    Returns
+    -------
+    type
+        A ``Solver`` class. Call it with the values of the parameters.
+
+    Raises
+    ------
+    ModelError
+        If ``max_count`` does not fit the model, or gives more than 5,000,000 states.
+
+    Examples
+    --------
     >>> import liesym as ls
     >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=3)()
     >>> solver.pmf(0.5, {"S": 2, "I": 1})[2, 1].round(6)

@@ -113,7 +113,9 @@ def distribution(
 
 def _wide_grid(solver: Any, times: Array, initial: Any, t0: float) -> dict[str, int]:
     if hasattr(solver, "lost_mass"):
-        return {name: size - 1 for name, size in zip(solver.species, solver._shape, strict=True)}
+        return {
+            name: size - 1 for name, size in zip(solver.species, solver._chain.shape, strict=True)
+        }
     found = moments(solver, times, initial, t0)
     reach = np.ceil((found.mean + _DEVIATIONS * found.deviation).max(axis=0)) + _MARGIN
     return dict(zip(found.names, map(int, reach), strict=True))

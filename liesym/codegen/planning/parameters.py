@@ -11,7 +11,6 @@ from sympy.core.function import AppliedUndef
 from liesym.derivation.product import Product
 from liesym.errors import ModelError
 from liesym.models.model import Model
-from liesym.operators.atoms import survey
 from liesym.operators.scalars import to_sympy
 
 _MAX_STATES = 5_000_000
@@ -19,10 +18,9 @@ _MAX_STATES = 5_000_000
 
 def variables_of(model: Model, product: Product | None = None) -> dict[str, sp.Expr]:
     """The parameters and the rate functions, by name."""
+    formulas = model._formulas()
     if model._reactions is None:
-        formulas = [*survey([model.generator]).scalars, model._normal_form().bursts]
-    else:
-        formulas = [x for r in model._reactions for x in (r.rate, r.burst[1] if r.burst else 0)]
+        formulas.append(model._normal_form().bursts)
     if product is not None:
         brackets = (x for row in product.algebra._structure.ad for x in row.values())
         formulas += [*product.rates, *(to_sympy(c) for x in brackets for c in x.values())]

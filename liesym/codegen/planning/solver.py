@@ -56,7 +56,7 @@ def plan_solver(derivation: Derivation) -> SolverClass:
 def plan_direct_solver(model: Model, max_count: int | Mapping[str, int]) -> SolverClass:
     if reactions := transitions_of(model):
         shape = box_of(model.species, max_count)
-        plan: Plan | str = master_plan(reactions, model.species, shape, model.time)
+        plan: Plan | str = master_plan(model, reactions, shape)
     else:
         modes = mode_names(model)
         plan = vector_plan(model, box_of(modes, max_count) if modes else ())
@@ -73,7 +73,7 @@ def _plan(derivation: Derivation) -> Plan:
         plan = vector_plan(model)
     elif product.truncate and len(product.truncate) == len(model.species):
         shape = box_of(model.species, product.truncate)
-        plan = master_plan(reactions, model.species, shape, model.time)
+        plan = master_plan(model, reactions, shape)
     else:
         plan = "its rates are not linear in the counts; use liesym.direct(model, max_count)"
     if isinstance(plan, Plan):

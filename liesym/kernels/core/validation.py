@@ -79,7 +79,7 @@ def as_counts(value: Any, what: str) -> Any:
 
 def by_species(given: Any, species: tuple[str, ...], what: str, *, complete: bool) -> list[Any]:
     """Counts in the order of `species`, from a mapping, a data frame, or bare counts."""
-    if not hasattr(given, "keys") or (getattr(given, "ndim", 0) == 1 and _is_column(given)):
+    if names_in(given) is None:
         if len(species) != 1:
             raise ValueError(f"{what} must be a mapping from the species {species} to counts.")
         return [as_counts(given, what)]
@@ -93,9 +93,12 @@ def by_species(given: Any, species: tuple[str, ...], what: str, *, complete: boo
     return [as_counts(named.get(name, 0), f"{what}[{name!r}]") for name in species]
 
 
-def _is_column(series: Any) -> bool:
-    """Whether a pandas Series holds one species over time, and not one count a species."""
-    return series.index.inferred_type != "string"
+def names_in(counts: Any) -> list[str] | None:
+    """None for bare counts. A pandas Series is bare if it holds one species over time."""
+    if not hasattr(counts, "keys"):
+        return None
+    is_column = getattr(counts, "ndim", 0) == 1 and counts.index.inferred_type != "string"
+    return None if is_column else [str(name) for name, _ in counts.items()]
 
 
 def grid_shape(max_count: Any, species: tuple[str, ...]) -> tuple[int, ...]:

@@ -1,155 +1,190 @@
 """The methods of a solver that integrates a truncated master equation."""
 
-import warnings
 from math import prod
-from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from liesym.kernels.core.arrays import Array, box_states
-from liesym.kernels.core.batch import Job
-from liesym.kernels.core.validation import as_path, as_vector, by_species, check_grid, grid_shape
-from liesym.kernels.solvers.base import BaseSolver
-from liesym.kernels.solvers.master import MasterEquation
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.validation import (
+    as_path,
+    as_times,
+    as_vector,
+    by_species,
+    check_grid,
+    names_in,
+    one_count,
+)
+from liesym.kernels.solvers.box_solver import (
+    DIRECT_ERROR,
+    NOTABLE_LOSS,
+    BoxSolver,
+    NamedCounts,
+    QuantityNames,
+    one_row_of,
+)
+from liesym.kernels.solvers.paths import simulated_step
 
-# The lost mass above which probabilities come with a warning, and moments are refused.
-NOTABLE_LOSS = 1e-6
 
-
-class DirectSolver(BaseSolver):
+class DirectSolver(BoxSolver):
     """Probabilities to about 1e-10, of paths that stay in a box; the others are lost mass."""
 
-    _initial: ClassVar[dict[str, int]] = {}
-    _shape: tuple[int, ...] = ()
-    _changes: ClassVar[list[tuple[int, ...]]] = []
-    _weights_vary = False
-    # If no count ever falls, nothing that is lost could return, and the probabilities are exact.
-    _never_returns = False
+    def pmf(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        max_count: NamedCounts | None = None,
+        t0: ArrayLike = 0,
+        *,
+        species: QuantityNames = None,
+    ) -> Array:
+        """The probabilities of the counts at time t. It warns if a mass above 1e-6 is lost.
 
-    @staticmethod
-    def _bursts(values: dict) -> list[tuple[int, int, Any]]:
-        """(reaction, species, mean size) for each reaction that makes a geometric burst."""
-        return []
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        initial : mapping, int or None
+            The counts at t0. None stands for the model's own start.
+        max_count : int or mapping, optional
+            The largest count of each quantity. A species has the solver's limit by default.
+        species : str or sequence of str, optional
+            The species, totals or observations whose law is wanted. The default is all species.
 
-    def pmf(self, t: Any, initial: Any, max_count: Any = None, t0: Any = 0) -> Array:
-        """P(counts at t), one last axis a species. Warns if more than 1e-6 is lost."""
-        grid = self._shape if max_count is None else grid_shape(max_count, self.species)
-        corner = self._corner(grid)
-        probabilities, lost = self._from_state(t, initial, t0)
+        Returns
+        -------
+        ndarray
+            The shape of the times, and then one axis for each quantity.
+        """
+        names = self._statements.chosen(species)
+        probabilities, lost = self._law_of(names, self._grid(names, max_count), t, initial, t0)
         self._warn(lost)
-        return probabilities[..., corner].reshape(lost.shape + grid)
+        return probabilities
 
-    def lost_mass(self, t: Any, initial: Any, t0: Any = 0) -> Any:
-        """The chance of passing max_count by time t, which bounds every probability's error."""
-        return self._from_state(t, initial, t0)[1][()]
+    def lost_mass(self, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0) -> Array:
+        """The chance of passing max_count by time t, which bounds every probability's error.
 
-    def mean(self, t: Any, initial: Any, t0: Any = 0) -> Array:
-        """The mean counts at t. Refused if more than 1e-6 is lost."""
-        return self._whole(t, initial, t0) @ box_states(self._shape)
+        The arguments are those of `pmf`, and the result has the shape of the times.
+        """
+        job, shape = self._forward_job(t, t0)
+        return self._lost(self._from_start(job, initial)).reshape(shape)[()]
 
-    def covariance(self, t: Any, initial: Any, t0: Any = 0) -> Array:
-        """The covariance of the counts at t. Refused if more than 1e-6 is lost."""
-        probabilities, counts = self._whole(t, initial, t0), box_states(self._shape)
-        centred = counts - (probabilities @ counts)[..., None, :]
-        return (centred * probabilities[..., None]).swapaxes(-1, -2) @ centred
+    def mean(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
+        *,
+        species: QuantityNames = None,
+    ) -> Array:
+        """The mean counts at time t, on the last axis. The arguments are those of `pmf`.
 
-    def logpmf(self, state: Any, t: Any, initial: Any, t0: Any = 0) -> Any:
-        """log P(state at t). Refused where the probability is too small to be trusted."""
-        ends = np.broadcast_arrays(*by_species(state, self.species, "state", complete=True))
-        self._corner(tuple(int(end.max()) + 1 for end in ends))
-        probabilities, lost = self._from_state(t, initial, t0)
+        Raises
+        ------
+        ValueError
+            If the paths that passed max_count could matter to the result.
+        """
+        return self._moments(t, initial, t0, species, order=1)[0]
+
+    def covariance(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
+        *,
+        species: QuantityNames = None,
+    ) -> Array:
+        """The covariance of the counts at time t, on the last two axes. See `mean`."""
+        return self._moments(t, initial, t0, species, order=2)[1]
+
+    def logpmf(
+        self, state: NamedCounts, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0
+    ) -> Array:
+        """The log-probability of `state`, which names any quantities. See `pmf`.
+
+        Raises
+        ------
+        ValueError
+            If a probability is below 1e-10, which is too small to be trusted.
+        """
+        names = self._statements.chosen(names_in(state))
+        ends = np.broadcast_arrays(*by_species(state, names, "state", complete=True))
+        grid = self._grid(names, {name: end.max() for name, end in zip(names, ends, strict=True)})
+        probabilities, lost = self._law_of(names, grid, t, initial, t0)
         rows = np.arange(lost.size).reshape(lost.shape)
-        found = probabilities.reshape(lost.size, -1)[rows, np.ravel_multi_index(ends, self._shape)]
-        if (found < 1e-10).any():
+        found = probabilities.reshape(lost.size, -1)[rows, np.ravel_multi_index(ends, grid)]
+        if (found < DIRECT_ERROR).any():
             raise ValueError(
                 "A probability is below 1e-10, which direct integration cannot resolve."
             )
-        if not self._never_returns and (lost > NOTABLE_LOSS * found).any():
-            self._warn(np.maximum(lost, 0), always=True)
+        self._warn(lost, NOTABLE_LOSS * found)
         return np.log(found)[()]
 
-    def loglik(self, times: Any, states: Any) -> Any:
-        """The log-likelihood of counts seen at these times, given the first of them."""
-        times, counts = as_path(times, states, self.species)
-        path = [dict(zip(self.species, row, strict=True)) for row in counts]
-        steps = zip(path[1:], times[1:], path, times, strict=False)
-        return sum((self.logpmf(*step) for step in steps), 0.0)
+    def loglik(self, times: ArrayLike, states: NamedCounts) -> Array:
+        """The log-likelihood of all the counts seen at these times, given the first of them.
 
-    def evolve(self, vector: Any, t: Any, t0: Any = 0) -> Array:
-        """The distribution at t from one at t0, on the same grid."""
+        `states` maps each species to its counts, or has the shape (times, species). Several
+        paths, as `sample` gives them, have one value each.
+        """
+        times, counts = as_path(times, states, self.species)
+        totals: list[Array | float] = []
+        for path in counts.reshape(-1, *counts.shape[-2:]):
+            named = [dict(zip(self.species, row, strict=True)) for row in path]
+            steps = zip(named[1:], times[1:], named, times, strict=False)
+            totals.append(sum((self.logpmf(*step) for step in steps), 0.0))
+        return np.array(totals).reshape(counts.shape[:-2] + np.shape(totals[0]))[()]
+
+    @np.errstate(all="ignore")
+    def sample(
+        self,
+        times: ArrayLike,
+        initial: NamedCounts | None,
+        size: int = 1,
+        rng: np.random.Generator | int | None = None,
+        t0: float = 0,
+        *,
+        species: QuantityNames = None,
+    ) -> Array:
+        """Exact paths, of shape (size, times, quantities). See `pmf`.
+
+        Every event is simulated, so the cost grows with their number. Counts may pass max_count.
+        """
+        times, size = as_times(np.atleast_1d(times)), one_count(size, "size")
+        rng, statements, first = np.random.default_rng(rng), self._statements, self._counts(initial)
+        if np.ndim(t0) or any(count.shape not in ((), (size,)) for count in first):
+            raise ValueError("sample takes one t0, and one initial count or one for each path.")
+        quantities = [statements.quantity(name) for name in statements.chosen(species)]
+        job, shape = self._forward_job(times, np.append(t0, times[:-1]), per_path=True)
+        check_grid(*shape, size, len(quantities))
+        paths = np.empty((len(job.t), size, len(quantities)), np.int64)
+        for row in range(len(job.t) if size else 0):
+            step = one_row_of(job, row)
+            if row % len(times) == 0:
+                counts = np.stack([np.broadcast_to(count, size) for count in first], axis=1)
+                starting = statements.starting if initial is None else []
+                counts = statements.draw_changes(rng, starting, counts, step.t0[0], step.values)
+            counts = simulated_step(self._chain, statements, step, rng, counts)
+            for index, quantity in enumerate(quantities):
+                seen = statements.draw_quantity(rng, quantity, counts, step.t[0], step.values)
+                paths[row, :, index] = seen
+        return paths.reshape(*shape, *paths.shape[1:]).swapaxes(-2, -3)
+
+    def evolve(self, vector: ArrayLike, t: ArrayLike, t0: ArrayLike = 0) -> Array:
+        """The distribution at t from `vector`, which is that at t0 with one axis a species."""
         vector = as_vector(vector, len(self.species), f"one axis for each of {self.species}")
         if np.iscomplexobj(vector):
             raise ValueError("vector must be real in this model.")
-        corner = self._corner(vector.shape)
-        result = self._solve(t, t0, corner, vector.reshape(-1, 1))[..., 0]
-        self._warn(abs(result[..., -1]) / (abs(vector).sum() or 1))
-        return result[..., corner].reshape(result.shape[:-1] + vector.shape)
+        corner, (job, shape) = self._corner(vector.shape), self._forward_job(t, t0)
+        result = self._solve(job, self._placed(corner, vector.reshape(-1, 1)))[..., 0]
+        self._warn(abs(self._lost(result)) / (abs(vector).sum() or 1))
+        return result[:, corner].reshape(shape + vector.shape)
 
-    def propagator(self, t: Any, t0: Any = 0, *, max_count: Any = None) -> Array:
-        """Transition probabilities [to, from]; a column's shortfall from 1 is beyond or lost."""
-        corner = self._corner(
-            self._shape if max_count is None else grid_shape(max_count, self.species)
-        )
-        check_grid(len(corner), prod(self._shape))
-        return self._solve(t, t0, corner, np.eye(len(corner)))[..., corner, :]
-
-    def _corner(self, grid: tuple[int, ...]) -> Array:
-        """The places in the box of the states of a smaller grid."""
-        for name, size, most in zip(self.species, grid, self._shape, strict=True):
-            if size > most:
-                raise ValueError(
-                    f"This solver keeps {name} up to {most - 1}, not {size - 1}. "
-                    "Make one that keeps higher counts."
-                )
-        return np.ravel_multi_index(box_states(grid).T, self._shape)
-
-    def _from_state(self, t: Any, initial: Any, t0: Any) -> tuple[Array, Array]:
-        given = self._initial if initial is None else initial
-        counts = by_species(given, self.species, "initial", complete=False)
-        if any(count.ndim for count in counts):
-            raise ValueError("Direct integration takes one initial state at a time.")
-        start = self._corner(tuple(int(count) + 1 for count in counts))[-1:]
-        result = self._solve(t, t0, start, np.ones((1, 1)))[..., 0]
-        return result[..., :-1], result[..., -1]
-
-    def _whole(self, t: Any, initial: Any, t0: Any) -> Array:
-        probabilities, lost = self._from_state(t, initial, t0)
-        if lost.max(initial=0) > NOTABLE_LOSS:
-            raise ValueError(f"{self._loss(lost)} The moments would be wrong.")
-        return probabilities
-
-    def _loss(self, lost: Array) -> str:
-        tops = {name: size - 1 for name, size in zip(self.species, self._shape, strict=True)}
-        return f"A mass of {lost.max():.3g} is lost past max_count = {tops}; raise max_count."
-
-    def _warn(self, lost: Array, always: bool = False) -> None:
-        if not self._never_returns and (always or lost.max(initial=0) > NOTABLE_LOSS):
-            warnings.warn(self._loss(lost), RuntimeWarning, stacklevel=3)
-
-    @np.errstate(all="ignore")
-    def _solve(self, t: Any, t0: Any, places: Array, values: Array) -> Array:
-        job, shape = self._job(t, t0)
-        first = np.zeros((prod(self._shape) + 1, values.shape[1]))
-        check_grid(*shape, *first.shape)
-        first[places] = values
-        result = np.zeros((len(job.t), *first.shape))
-        for rows in _groups(job) if first.any() else ():
-            last = rows[np.argmax(job.t[rows])]
-            one = job.select([last])._replace(values=job.values_at(last))
-            equation = MasterEquation(self, one, np.flatnonzero(first.any(axis=1)))
-            result[rows] = equation.solve(job.t[rows], first)
-        if first.min() >= 0:
-            # The integrator's error may leave a probability just under zero.
-            if result.min(initial=0) < -1e-9 * first.max():
-                raise ValueError(
-                    "The integrator's tolerance is not met; ask for a shorter interval."
-                )
-            result = np.maximum(result, 0)
-        return result.reshape(shape + first.shape)
-
-
-def _groups(job: Job) -> list[Array]:
-    """The rows that share their parameters and their start."""
-    arrays = [value for value in job.values.values() if isinstance(value, np.ndarray)]
-    label = np.unique([job.t0, *arrays], axis=1, return_inverse=True)[1].ravel()
-    return [np.flatnonzero(label == group) for group in np.unique(label)]
+    def propagator(
+        self, t: ArrayLike, t0: ArrayLike = 0, *, max_count: NamedCounts | None = None
+    ) -> Array:
+        """Transition probabilities [to, from]. A column's shortfall from 1 is beyond or lost."""
+        corner = self._corner(self._grid(self.species, max_count))
+        job, shape = self._forward_job(t, t0)
+        check_grid(len(corner), prod(self._chain.shape))
+        result = self._solve(job, self._placed(corner, np.eye(len(corner))))
+        return result[:, corner].reshape(*shape, len(corner), len(corner))

@@ -11,7 +11,6 @@ from liesym.codegen.planning.solver import SolverClass
 from liesym.models.model import Model
 from liesym.models.spelling import spelled
 from liesym.operators.named import Jump
-from liesym.population.transitions import arrow
 
 _MOST_FORMULAS = 8
 _LONGEST_FORMULA = 400
@@ -35,11 +34,12 @@ def _abridged(lines: list[str]) -> list[str]:
 def model_lines(model: Model) -> list[str]:
     if model._reactions is None:
         return [f"{'i ' if model.schrodinger else ''}dU/dt = H U", f"H = {_short(model.generator)}"]
-    return [
-        ("" if r.name.startswith("H[") else f"{r.name}: ")
-        + f"{arrow(r)} at the rate {_short(r.rate)}"
-        for r in model._reactions
-    ]
+    reactions = (
+        f"{r.label}{': ' * bool(r.label)}{r.arrow}; {_short(r.rate)}" for r in model._reactions
+    )
+    random = {name: laws for name, laws in model._starts.items() if name not in model.initial}
+    starts = (f"{name} ~ {' + '.join(map(str, laws))}" for name, laws in random.items())
+    return [*reactions, *starts, *map(str, model._quantities), *map(str, model._events)]
 
 
 def formula_lines(solver: SolverClass) -> list[str]:

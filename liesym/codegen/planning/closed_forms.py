@@ -32,8 +32,6 @@ _TRACKED = (
 _MAX_OPERATIONS = 300
 # Larger systems seldom stay within that, and the attempt would take seconds.
 _MAX_STATES, _MAX_UNKNOWNS = 5, 12
-# A closed form only saves time, so finding one may cost about half a second and no more.
-_MAX_WORK = 4000
 
 
 def is_trackable(formula: sp.Basic) -> bool:

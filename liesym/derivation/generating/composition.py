@@ -20,7 +20,7 @@ from liesym.population.transitions import transitions_from
 
 _MAX_SIZE = 40_000
 _MAX_WORK = 20_000
-_AMOUNT = sp.Dummy("g")
+AMOUNT = sp.Dummy("g")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def composed(
         # The factors are then right only up to the truncation.
         raise NoFormula
     z = field.variables
-    flows = [_flow(X, product, field) for X in product.factors]
+    flows = [flow_of(X, product, field) for X in product.factors]
     names = [g.func for g in product.unknowns]
     # A coefficient that rests on one with no formula is shorter under its own name.
     amounts = {
@@ -77,10 +77,10 @@ def _inflow_exponent(
     return exponent_of(field, [], [_written(x, amounts | before, field) for x in since])
 
 
-def _flow(X: Terms, product: Product, field: Field) -> Transport:
+def flow_of(X: Terms, product: Product, field: Field) -> Transport:
     """exp(g X) for one factor."""
     transitions = transitions_from(product.family, X, product.model.species)
-    population = population_of(transitions, _AMOUNT, field.population.catalysts)
+    population = population_of(transitions, AMOUNT, field.population.catalysts)
     if population is None:
         raise NoFormula
     factor = field_of(population, field.variables, field.catalysts)
@@ -95,7 +95,7 @@ def _followed(
     """The product with more factors on its right, whose maps therefore act later."""
     phi, psi = first.phi, first.psi
     for flow, amount in steps:
-        point = {_AMOUNT: amount, **dict(zip(z, psi, strict=True))}
+        point = {AMOUNT: amount, **dict(zip(z, psi, strict=True))}
         phi += flow.phi.xreplace(point)
         psi = tuple(part.xreplace(point) for part in flow.psi)
         if exceeds(sp.Tuple(phi, *psi), _MAX_SIZE):

@@ -1,15 +1,22 @@
 """Checks on the arguments of a solver."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from math import prod
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.draws import MAX_COUNT
 
+# A grid of this many numbers takes 400 MB, and its sums need a few of them at once.
 MAX_GRID = 50_000_000
+
+# Counts by species, or bare counts where there is one species.
+NamedCounts = Mapping[str, ArrayLike] | ArrayLike
+QuantityNames = str | Sequence[str] | None
 
 
 def unknown_name(kind: str, name: Any, known: Iterable[str]) -> ValueError:
@@ -49,7 +56,7 @@ def _place(faulty: Array) -> str:
 
 def as_counts(value: Any, what: str) -> Any:
     """Non-negative whole numbers."""
-    if type(value) is int and 0 <= value <= 2**53:
+    if type(value) is int and 0 <= value <= MAX_COUNT:
         return np.int64(value)
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
         raise ValueError(
@@ -59,14 +66,14 @@ def as_counts(value: Any, what: str) -> Any:
     if array.dtype.kind == "O":
         cells = [cell if hasattr(cell, "__float__") else np.nan for cell in array.flat]
         array = np.array(cells, dtype=float).reshape(array.shape)
-    if array.dtype.kind in "iu" and array.size and 0 <= array.min() <= array.max() <= 2**53:
+    if array.dtype.kind in "iu" and array.size and 0 <= array.min() <= array.max() <= MAX_COUNT:
         return array.astype(np.int64)[()]
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{what} must be whole numbers, not of type {array.dtype}.")
     for faulty, fault in (
         (np.isnan(array), "missing or not a number"),
         (array < 0, "negative"),
-        (array > 2**53, "too large"),
+        (array > MAX_COUNT, "too large"),
         (array != np.floor(array), "fractional"),
     ):
         if faulty.any():

@@ -1,7 +1,7 @@
 """From a solver's arguments to distributions on a box, and to what may be read from them."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from math import prod
 from typing import ClassVar
 
@@ -12,6 +12,8 @@ from liesym.kernels.core.arrays import Array, box_states
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Statements
 from liesym.kernels.core.validation import (
+    NamedCounts,
+    QuantityNames,
     by_species,
     check_grid,
     grid_shape,
@@ -28,9 +30,6 @@ NOTABLE_LOSS = 1e-6
 NOTABLE_SHARE = 1e-5
 # The absolute error of a probability, and so the smallest that has a logarithm.
 DIRECT_ERROR = 1e-10
-
-NamedCounts = Mapping[str, ArrayLike] | ArrayLike
-QuantityNames = str | Sequence[str] | None
 
 
 class BoxSolver(BaseSolver):

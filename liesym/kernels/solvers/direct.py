@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.validation import (
+    NamedCounts,
+    QuantityNames,
     as_path,
     as_times,
     as_vector,
@@ -19,8 +21,6 @@ from liesym.kernels.solvers.box_solver import (
     DIRECT_ERROR,
     NOTABLE_LOSS,
     BoxSolver,
-    NamedCounts,
-    QuantityNames,
     one_row_of,
 )
 from liesym.kernels.solvers.paths import simulated_step

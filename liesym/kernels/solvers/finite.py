@@ -3,34 +3,44 @@
 import warnings
 from functools import partial
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import expm
 
 from liesym.kernels.core.arrays import Array, box_states
 from liesym.kernels.core.batch import Job
-from liesym.kernels.core.validation import check_grid
+from liesym.kernels.core.validation import NamedCounts, check_grid
+from liesym.kernels.core.work import MAX_WORK
 from liesym.kernels.quadrature.adaptive import over_intervals
 from liesym.kernels.quadrature.ode import Ode, march
 from liesym.kernels.quadrature.picard import MatrixFlow
 from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.solvers.sites import Entries, Sites
 from liesym.kernels.solvers.state_vector import VectorSolver
 
 # Up to this many states, composing whole matrices is quicker than stepping vectors.
 SMALL_MATRIX = 16
+# Up to this many, a dense exponential, or a power of one period's matrix, is still the quicker.
+DENSE_MATRIX = 512
+# The absolute tolerance of a step, as a share of the largest amplitude.
+AMPLITUDE_ATOL = 1e-14
+# The sparse matrices take about this many numbers for each state.
+NUMBERS_PER_STATE = 10
+# A truncated mode warns when its top two levels hold more than this share of the state.
+NOTABLE_EDGE = 1e-8
 
 
 class MatrixSolver(VectorSolver):
     """U is composed from short intervals in the matrices themselves, where it has no poles."""
 
-    _operators: Any = None
+    _operators: Sites | Entries
     # For modes: weights of a total count that never rises, or never falls. The states up to a
     # total then hold every path between their members, so nothing is truncated.
     _grading: tuple[int, ...] = ()
 
-    def _space(self, sizes: tuple[int, ...]) -> tuple[list[Any], Array]:
+    def _space(self, sizes: tuple[int, ...]) -> tuple[list[sparse.csr_array], Array]:
         """The matrices, and the places in them of the states that were asked for."""
         number = len(self._model.names)
         if not self._grading:
@@ -39,7 +49,7 @@ class MatrixSolver(VectorSolver):
         wide = tuple(
             int(top // w) + 1 if w else n for w, n in zip(self._grading, sizes, strict=True)
         )
-        check_grid(*wide, 10)
+        check_grid(*wide, NUMBERS_PER_STATE)
         states = box_states(wide)
         kept = np.flatnonzero(states @ self._grading <= top)
         matrices = [matrix[kept][:, kept] for matrix in self._operators.matrices(wide, number)]
@@ -61,35 +71,35 @@ class MatrixSolver(VectorSolver):
         matrices, asked = self._space(sizes)
         size = matrices[0].shape[0]
         repeats = self._model.cycle.fold(job, fewest=size)[1] if self._model.cycle else ()
-        if size <= SMALL_MATRIX or (len(repeats) and size <= 512):
+        if size <= SMALL_MATRIX or (len(repeats) and size <= DENSE_MATRIX):
             return self._propagators(job, sizes) @ vector
         first = np.zeros((size, 1), vector.dtype)
         first[asked, 0] = vector
         return _stepped(matrices, first, job)[0][:, asked, 0]
 
 
-def _stepped(matrices: list[Any], first: Array, job: Job) -> Array:
+def _stepped(matrices: list[sparse.csr_array], first: Array, job: Job) -> Array:
     stacked = sparse.vstack(matrices, format="csr")
     dtype = np.result_type(stacked.dtype, job.model.dtype, first)
 
     def ode_of(one: Job) -> Ode:
-        def rates(t: Any) -> Array:
+        def rates(t: Array) -> Array:
             return checked_rates(one, np.zeros(1, int), np.full((1, 1), t)).ravel()
 
-        def derivative(t: Any, y: Array) -> Array:
+        def derivative(t: Array, y: Array) -> Array:
             return rates(t) @ (stacked @ y.reshape(first.shape)).reshape(len(matrices), -1)
 
-        def exponential(t: Any, width: float, y: Array) -> Array:
+        def exponential(t: Array, width: float, y: Array) -> Array:
             terms = zip(rates(t), matrices, strict=True)
             generator = sum(width * rate * matrix.toarray() for rate, matrix in terms)
             return (expm(generator) @ y.reshape(first.shape)).ravel()
 
-        return Ode(
+        ode = Ode(
             derivative,
-            1e-14 * abs(first).max() + 1e-300,
-            exponential=exponential if len(first) <= 512 else None,
-            max_evaluations=int(min(1e6, 1e10 / first.size)),
+            AMPLITUDE_ATOL * (abs(first).max() or 1),
+            exponential=exponential if len(first) <= DENSE_MATRIX else None,
         )
+        return ode._replace(max_evaluations=min(ode.max_evaluations, int(MAX_WORK / first.size)))
 
     return march(job, ode_of, first.astype(dtype).ravel()).reshape(1, -1, *first.shape)
 
@@ -99,18 +109,19 @@ class TruncatedSolver(MatrixSolver):
 
     _cutoff: tuple[int, ...] = ()
 
-    def _chosen_sizes(self, max_count: Any, spin: Any) -> tuple[int, ...]:
+    def _chosen_sizes(
+        self, max_count: NamedCounts | None, spin: ArrayLike | None
+    ) -> tuple[int, ...]:
         own = {name: size - 1 for name, size in zip(self.species, self._cutoff, strict=True)}
         return super()._chosen_sizes(own if max_count is None else max_count, spin)
 
     def _whole(self, sizes: tuple[int, ...]) -> tuple[int, ...]:
-        cutoff, pairs = iter(self._cutoff), zip(sizes, self._sizes, strict=True)
-        whole = tuple(next(cutoff) if kind == "mode" else size for size, kind in pairs)
+        whole = self._with_sizes(sizes, "mode", self._cutoff)
         if np.greater(sizes, whole).any():
             raise ValueError(f"This solver has the sizes {whole}, not {sizes}. Raise max_count.")
         return whole
 
-    def _space(self, sizes: tuple[int, ...]) -> tuple[list[Any], Array]:
+    def _space(self, sizes: tuple[int, ...]) -> tuple[list[sparse.csr_array], Array]:
         whole = self._whole(sizes)
         asked = np.flatnonzero((box_states(whole) < sizes).all(axis=1))
         return self._operators.matrices(whole, len(self._model.names)), asked
@@ -123,7 +134,7 @@ class TruncatedSolver(MatrixSolver):
         result = super()._evolved(job, whole, padded)
         edge = ((states >= np.subtract(whole, 2)) & [kind == "mode" for kind in self._sizes]).any(1)
         share = (abs(result[:, edge]) ** 2).sum(axis=1) / (abs(result) ** 2).sum(axis=1)
-        if share.max() > 1e-8:
+        if share.max() > NOTABLE_EDGE:
             message = f"{share.max():.2g} of the state is in the top two levels; raise max_count."
             warnings.warn(message, RuntimeWarning, stacklevel=4)
         return result[:, asked]

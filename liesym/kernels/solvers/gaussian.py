@@ -9,11 +9,19 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import gammaln
 
-from liesym.kernels.core.arrays import Array, box_states, chunks, layers_of
+from liesym.kernels.core.arrays import FITS_MEMORY, Array, box_states, chunks, layers_of
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.validation import check_grid
 from liesym.kernels.quadrature.picard import MatrixFlow
 from liesym.kernels.solvers.state_vector import VectorSolver
+
+# The Gaussian integral between two steps diverges as an eigenvalue of their overlap nears 1.
+LEAST_CONVERGENCE = 1e-6
+# Floating point holds exp(-650) with all its digits, and shifting the exponent doubles that range.
+SAFE_EXPONENT = 650
+# The two passes over the recurrence differ by one rounding error, and must agree this closely.
+ROUNDING_NUDGE = 1 + 2**-51
+ELEMENT_ERROR = 1e-9
 
 
 class GaussianFlow(MatrixFlow):
@@ -38,7 +46,7 @@ class GaussianFlow(MatrixFlow):
         """A Gaussian integral over the state in between."""
         n = self.modes
         overlap = np.linalg.eigvals(later[..., n:-1, n:-1] @ earlier[..., :n, :n]) + 0j
-        if (1 - overlap).real.min(initial=1) < 1e-6:
+        if (1 - overlap).real.min(initial=1) < LEAST_CONVERGENCE:
             raise ValueError(
                 "The squeezing is so strong that the matrix elements diverge or lose their digits. "
                 "Ask for a shorter interval."
@@ -64,20 +72,22 @@ def _hermite(kernel: Array, shape: tuple[int, ...]) -> Array:
     Each of the usual recurrences amplifies rounding errors; their weighted mean hardly does.
     """
     states, vacuum = box_states(shape), kernel[:, -1, -1] / 2
-    if vacuum.real.min() < -1300:
+    if vacuum.real.min() < -2 * SAFE_EXPONENT:
         raise ValueError("The mean number of quanta passes 2,600; ask for a weaker drive.")
-    shift = np.maximum(-vacuum.real - 650, 0)
-    strides = [prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    shift = np.maximum(-vacuum.real - SAFE_EXPONENT, 0)
+    # The state with one quantum fewer on each axis. With none there, its weight below is zero.
+    places = np.arange(len(states)).reshape(shape)
+    fewer = [np.roll(places, 1, axis).ravel() for axis in range(len(shape))]
     result = np.zeros((len(kernel), len(states)), kernel.dtype)
     result[:, 0] = np.exp(vacuum + shift)
     for degree, layer in enumerate(layers_of(states)[1:], start=1):
         counts, total = states[layer].T, np.zeros((len(kernel), len(layer)), kernel.dtype)
-        for i, stride in enumerate(strides):
-            terms = kernel[:, i, -1, None] * result.take(layer - stride, axis=1, mode="clip")
+        for i in range(len(shape)):
+            below = fewer[i][layer]
+            terms = kernel[:, i, -1, None] * result.take(below, axis=1)
             for j in range(i + 1):
                 weight = np.sqrt(np.maximum(counts[j] - (i == j), 0)) * (1 if i == j else 2)
-                earlier = result.take(layer - stride - strides[j], axis=1, mode="clip")
-                terms += kernel[:, i, j, None] * weight * earlier
+                terms += kernel[:, i, j, None] * weight * result.take(fewer[j][below], axis=1)
             total += np.sqrt(counts[i]) * terms
         result[:, layer] = total / degree
     return result * np.exp(-shift)[:, None]
@@ -97,7 +107,7 @@ class GaussianSolver(VectorSolver):
         used = tuple(np.argwhere(vector.reshape(sizes)).max(axis=0, initial=0) + 1)
         check_grid(*sizes, *map(int, used))
         first, kernels = vector.reshape(sizes)[tuple(map(slice, used))].ravel(), self._kernels(job)
-        rows = chunks(len(kernels), prod(sizes) * prod(used), 2**22)
+        rows = chunks(len(kernels), prod(sizes) * prod(used), FITS_MEMORY)
         return np.concatenate([self._elements(kernels[some], sizes, used) @ first for some in rows])
 
     def _kernels(self, job: Job) -> Array:
@@ -112,13 +122,13 @@ class GaussianSolver(VectorSolver):
         # A second pass with other rounding errors shows whether the recurrence amplified them.
         first, second = (
             _hermite(kernels * nudge, to + source).reshape(len(kernels), prod(to), prod(source))
-            for nudge in (1, 1 + 2**-51)
+            for nudge in (1, ROUNDING_NUDGE)
         )
         if self._counts_individuals:
             logs = [gammaln(box_states(shape) + 1.0).sum(axis=1) for shape in (to, source)]
             half = np.exp((logs[1] - logs[0][:, None]) / 4)
             first, second = first * half * half, second * half * half
-        if not abs(first - second).max() <= 1e-9 * max(1, abs(first).max()):
+        if not abs(first - second).max() <= ELEMENT_ERROR * max(1, abs(first).max()):
             raise ValueError(
                 "The matrix elements lose their digits at these counts. Lower max_count, or use "
                 "evolve on a vector with fewer quanta."

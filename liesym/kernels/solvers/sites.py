@@ -2,7 +2,7 @@
 
 from functools import reduce
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from scipy import sparse
 from liesym.kernels.core.arrays import Array
 
 
-def _letters(kind: str, size: int) -> dict[str, Any]:
+def _letters(kind: str, size: int) -> dict[str, sparse.dia_array | list[list[complex]]]:
     """Pauli and spin states run from the highest z down; occupations run from 0 up."""
     steps = np.arange(1.0, size)
     if kind == "pauli":
@@ -32,7 +32,7 @@ class Sites(NamedTuple):
     kinds: tuple[str, ...]
     terms: list[tuple[int, complex, tuple[str, ...]]]
 
-    def matrices(self, sizes: tuple[int, ...], number: int) -> list[Any]:
+    def matrices(self, sizes: tuple[int, ...], number: int) -> list[sparse.csr_array]:
         """The matrix that each of `number` rates multiplies."""
         letters = [_letters(*site) for site in zip(self.kinds, sizes, strict=True)]
         result = [sparse.csr_array((prod(sizes), prod(sizes)))] * number
@@ -51,7 +51,7 @@ class Entries(NamedTuple):
 
     terms: list[tuple[int, int, int, complex]]
 
-    def matrices(self, sizes: tuple[int, ...], number: int) -> list[Any]:
+    def matrices(self, sizes: tuple[int, ...], number: int) -> list[sparse.csr_array]:
         weights: Array = np.array([term[3] for term in self.terms])
         result = np.zeros((number, *sizes, *sizes), np.result_type(weights, float))
         for to, source, rate, weight in self.terms:

@@ -1,13 +1,14 @@
 """The methods of a solver for state vectors."""
 
+from collections.abc import Sequence
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
-from liesym.kernels.core.validation import as_numbers, check_grid, grid_shape
+from liesym.kernels.core.validation import NamedCounts, as_numbers, check_grid, grid_shape
 from liesym.kernels.solvers.base import BaseSolver, finite_result
 
 
@@ -18,8 +19,30 @@ class VectorSolver(BaseSolver):
     _sizes: tuple[int | str, ...] = ()
 
     @np.errstate(all="ignore")
-    def propagator(self, t: Any, t0: Any = 0, *, max_count: Any = None, spin: Any = None) -> Array:
-        """U(t, t0) as a matrix [to, from]. Modes need `max_count`, and spins need `spin`."""
+    def propagator(
+        self,
+        t: ArrayLike,
+        t0: ArrayLike = 0,
+        *,
+        max_count: NamedCounts | None = None,
+        spin: ArrayLike | None = None,
+    ) -> Array:
+        """The matrix U(t, t0), which takes a state at t0 to the state at t.
+
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        max_count : int or mapping, optional
+            The highest level of each boson mode. A model with modes needs it.
+        spin : float or sequence of float, optional
+            The size j of all spins, or of each. A model with spins needs it.
+
+        Returns
+        -------
+        ndarray
+            The shape of the times, and then two axes [to, from].
+        """
         sizes = self._chosen_sizes(max_count, spin)
         job, shape = self._job(t, t0)
         check_grid(*shape, *sizes, *sizes)
@@ -27,8 +50,22 @@ class VectorSolver(BaseSolver):
         return finite_result(result, "The propagator").reshape(*shape, prod(sizes), prod(sizes))
 
     @np.errstate(all="ignore")
-    def evolve(self, vector: Any, t: Any, t0: Any = 0) -> Array:
-        """U(t, t0) applied to a vector, whose shape gives the size of each spin or mode."""
+    def evolve(self, vector: ArrayLike, t: ArrayLike, t0: ArrayLike = 0) -> Array:
+        """The state at t, from the state at t0.
+
+        Parameters
+        ----------
+        vector : array_like
+            The state at t0, flat or with one axis for each site. Its shape gives the size of
+            each spin or mode.
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+
+        Returns
+        -------
+        ndarray
+            The shape of the times, and then that of `vector`.
+        """
         vector = np.asarray(as_numbers(vector, "vector", allow_complex=True))
         sizes = self._sizes_of(vector.shape)
         job, shape = self._job(t, t0)
@@ -42,21 +79,29 @@ class VectorSolver(BaseSolver):
     def _evolved(self, job: Job, sizes: tuple[int, ...], vector: Array) -> Array:
         return self._propagators(job, sizes) @ vector
 
-    def _chosen_sizes(self, max_count: Any, spin: Any) -> tuple[int, ...]:
+    def _chosen_sizes(
+        self, max_count: NamedCounts | None, spin: ArrayLike | None
+    ) -> tuple[int, ...]:
         for kind, name, value in (("mode", "max_count", max_count), ("spin", "spin", spin)):
             if value is None and kind in self._sizes:
                 raise ValueError(f"This model has a {kind}, so propagator needs {name}=.")
             if value is not None and kind not in self._sizes:
                 raise ValueError(f"This model has no {kind}, so leave out {name}=.")
-        chosen: dict[Any, Any] = {}
+        sizes: tuple = self._sizes
         if max_count is not None:
-            chosen["mode"] = iter(grid_shape(max_count, self.species))
+            sizes = self._with_sizes(sizes, "mode", grid_shape(max_count, self.species))
         if spin is not None:
             doubled, number = 2 * np.ravel(as_numbers(spin, "spin")), self._sizes.count("spin")
             if len(doubled) not in (1, number) or (doubled % 1).any() or (doubled < 0).any():
                 raise ValueError(f"spin must be one of 0, 1/2, 1, ..., or {number} of them.")
-            chosen["spin"] = iter((np.resize(doubled, number).astype(int) + 1).tolist())
-        return tuple(size if isinstance(size, int) else next(chosen[size]) for size in self._sizes)
+            sizes = self._with_sizes(sizes, "spin", np.resize(doubled, number).astype(int) + 1)
+        return sizes
+
+    def _with_sizes(self, sizes: tuple, kind: str, own: Sequence[int] | Array) -> tuple[int, ...]:
+        """`sizes`, with `own` in the places of the sites of one kind."""
+        places = [place for place, each in enumerate(self._sizes) if each == kind]
+        chosen = dict(zip(places, map(int, own), strict=True))
+        return tuple(chosen.get(place, size) for place, size in enumerate(sizes))
 
     def _sizes_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         fixed = prod(size for size in self._sizes if isinstance(size, int))

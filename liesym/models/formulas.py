@@ -1,7 +1,8 @@
 """The syntax of a formula in reaction text."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from liesym.errors import ModelError
 from liesym.models.source import Place
@@ -10,6 +11,7 @@ from liesym.models.tokens import Token
 MAX_NESTING = 30
 
 _COMPARISONS = {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq"}
+_UNITS = ("mole", "item", "litre", "liter", "second", "gram", "metre", "meter", "dimensionless")
 DECIMAL_COMMA = (
     "A comma cannot stand in a number: it could be a decimal comma or a thousands separator. "
     "Write decimals with a point, as in 0.5, and thousands with nothing, as in 1000."
@@ -24,6 +26,8 @@ class Formula:
     text: str
     place: Place
     arguments: tuple["Formula", ...] = ()
+    has_bare_and: bool = False
+    """Whether it is a chain of && with no brackets around it."""
 
     def is_operation(self, name: str) -> bool:
         return self.kind == "operation" and self.text == name
@@ -63,6 +67,11 @@ class FormulaParser:
         token = self.peek()
         return self.take() if token.kind == "sign" and token.text in signs else None
 
+    def follows(self, name: str, *signs: str) -> bool:
+        """Whether the name stands anywhere further on, with one of the signs after it."""
+        pairs = pairwise(token.text for token in self._tokens[self._position :])
+        return any(first == name and second in signs for first, second in pairs)
+
     def formula(self) -> Formula:
         return self._chain("or", {"||": None}, self._conjunction)
 
@@ -71,6 +80,8 @@ class FormulaParser:
         token, before = self.peek(), self._tokens[self._position - 1]
         if token.text == "," and before.kind == self.peek(1).kind == "number":
             return token.place.error(DECIMAL_COMMA)
+        if token.text == "has" or (before.kind == "number" and token.text in _UNITS):
+            return token.place.lacks("Units")
         advice = ""
         if token.kind == before.kind == "number":
             advice = " Write a number with one decimal point and no spaces."
@@ -79,10 +90,7 @@ class FormulaParser:
         elif token.text in ("and", "or"):
             advice = " Write && for 'and', and || for 'or'."
         elif token.kind in ("name", "number") or token.text == "(":
-            advice = (
-                f" To multiply, write {before.text}*{token.text}. "
-                "Units are not supported; a comment starts with #."
-            )
+            advice = f" To multiply, write {before.text}*{token.text}. A comment starts with #."
         elif token.text == "=":
             advice = " To compare, write ==. Put a ; between two statements."
         return token.place.error(f"Expected {expected}, but found {token}.{advice}")
@@ -98,7 +106,11 @@ class FormulaParser:
         return _operation(name, operands[0].place, *operands) if operands[1:] else operands[0]
 
     def _conjunction(self) -> Formula:
-        return self._chain("and", {"&&": None}, self._comparison)
+        first = self._comparison()
+        if not self.accept("&&"):
+            return first
+        rest = self._chain("and", {"&&": None}, self._comparison)
+        return Formula("operation", "and", first.place, (first, rest), has_bare_and=True)
 
     def _comparison(self) -> Formula:
         left, links = self._sum(), []
@@ -151,7 +163,7 @@ class FormulaParser:
         inner, *others = self.bracketed(token)
         if others:
             raise others[0].place.error(DECIMAL_COMMA)
-        return inner
+        return replace(inner, has_bare_and=False)
 
     def bracketed(self, opening: Token) -> tuple[Formula, ...]:
         """The formulas, separated by commas, up to the bracket that closes ``opening``."""

@@ -60,12 +60,12 @@ def _unused_name(name: str, taken: set[str]) -> str:
 
 def _operator(name: str, reaction: Reaction, weight: sp.Expr) -> sp.Expr:
     steps = sp.Tuple(*((sp.Symbol(species), step) for species, step in sorted(reaction.change)))
-    gain, loss = Jump(f"gain_{name}", weight, steps), Jump(f"loss_{name}", weight, sp.Tuple())
+    gain: sp.Expr = Jump(f"gain_{name}", weight, steps)
     if weight == 1 and not steps and len(reaction.batches) == 1:
         return _arrivals(name, *reaction.batches[0])
     for number, batch in enumerate(reaction.batches):
         gain = (_arrivals(f"burst{number + 1 if number else ''}_{name}", *batch) + 1) * gain
-    return Defined(name, gain - loss)
+    return Defined(name, gain - Jump(f"loss_{name}", weight, sp.Tuple()))
 
 
 def _arrivals(name: str, species: str, law: CountLaw) -> Burst:
@@ -78,7 +78,7 @@ def _check(reaction: Reaction, counts: Counts) -> None:
     rate = reaction.rate
     if any(abs(step) > MAX_STOICHIOMETRY for _, step in reaction.change):
         raise ModelError(f"A stoichiometry may be at most {MAX_STOICHIOMETRY}. Rescale the model.")
-    if rate.as_coeff_Mul()[0] < 0 and not _has_sign_inside(rate):
+    if is_written_negative(rate):
         raise ModelError(
             f"The rate {typed(rate)} is negative. Leave out the minus sign: the arrow already "
             "says which counts fall."
@@ -98,9 +98,10 @@ def _check(reaction: Reaction, counts: Counts) -> None:
         raise ModelError(_below_zero(rate, counts, short))
 
 
-def _has_sign_inside(rate: sp.Expr) -> bool:
-    """Whether a factor, such as X - N or log(p), may be negative too."""
-    return any(not (factor.is_Atom or factor.is_Pow) for factor in sp.Mul.make_args(rate))
+def is_written_negative(rate: sp.Expr) -> bool:
+    """Whether it has a minus sign, and no factor such as X - N or log(p) that may undo it."""
+    factors = sp.Mul.make_args(rate)
+    return bool(rate.as_coeff_Mul()[0] < 0) and all(x.is_Atom or x.is_Pow for x in factors)
 
 
 def _below_zero(rate: sp.Expr, counts: Counts, short: dict[sp.Symbol, int]) -> str:

@@ -109,7 +109,8 @@ class Histories:
 
     def _known_order(self, symbol: sp.Symbol) -> list[int] | None:
         """The events that bear on a parameter, in order, if each happens once and that is known."""
-        needed, known = set(), {symbol}
+        needed: set[sp.Symbol] = set()
+        known = {symbol}
         while needed != known:
             needed = set(known)
             news = [new for each in self._settings for key, new in each.items() if key in needed]
@@ -119,7 +120,7 @@ class Histories:
             for index, event in enumerate(self._events)
             if needed & self._settings[index].keys()
         }
-        origin = next(iter(schedules.values())).first
+        origin = next((each.first for each in schedules.values()), sp.S.Zero)
         offsets = {index: sp.expand(each.first - origin) for index, each in schedules.items()}
         if any(schedules[i].period is not None or not x.is_number for i, x in offsets.items()):
             return None

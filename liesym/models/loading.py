@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from liesym.errors import ModelError
+from liesym.models.antimony_text import read_any_text
 from liesym.models.decoding import decode
 from liesym.models.model import Model
 from liesym.models.network import Network, NetworkModel
 from liesym.models.source import suggestion
-from liesym.models.text import read_text
 
 MAX_FILE_BYTES = 5_000_000
 
@@ -16,10 +16,27 @@ _GALLERY = Path(__file__).parent / "gallery"
 
 
 def reactions(text: str) -> Model:
-    """The model that reaction text describes. After each semicolon stands the whole rate.
+    """The model that reaction text describes.
 
-    Values stay symbolic in the derivation, and become the solver's defaults.
+    Parameters
+    ----------
+    text : str
+        Reactions such as ``S -> I; k*S``, where the whole rate follows the semicolon, with
+        values, initial counts, events and observations. Antimony text that goes beyond these
+        needs the extra ``antimony``. Nothing is evaluated as Python.
 
+    Returns
+    -------
+    Model
+        Its values stay symbolic in the derivation, and become the solver's defaults.
+
+    Raises
+    ------
+    ModelError
+        If a statement cannot be read. The message shows the line and the place.
+
+    Examples
+    --------
     >>> import liesym as ls
     >>> model = ls.reactions('''
     ...     infection: S -> I; lambda0*exp(r*t)*S
@@ -36,12 +53,30 @@ def reactions(text: str) -> Model:
         )
     if _is_xml(text):
         raise ModelError("This is XML, not reaction text. Give an SBML file to ls.load.")
-    return NetworkModel(read_text(text))
+    return NetworkModel(read_any_text(text))
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """The model in a file of reaction text or SBML. The content decides which, not the name.
+    """The model in a file of reaction text, Antimony or SBML.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The file, in UTF-8, UTF-16 or cp1252. Its content decides the format, not its name. SBML
+        needs the extra ``sbml``. No file or address that the model names is read.
+
+    Returns
+    -------
+    Model
+        Amounts are counts of individuals, and kinetic laws are events per unit of time.
+
+    Raises
+    ------
+    ModelError
+        If the file cannot be read, or holds something that is not supported, which is named.
+
+    Examples
+    --------
     >>> import liesym as ls, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "decay.txt")
@@ -65,7 +100,7 @@ def read_network(origin: str) -> Network:
 
         return read_sbml(document, origin)
     try:
-        return read_text(text, origin)
+        return read_any_text(text, origin)
     except ModelError as error:
         place = getattr(error, "place", None)
         if encoding != "cp1252" or place is None or place.line.isascii():
@@ -77,8 +112,25 @@ def read_network(origin: str) -> Network:
 
 
 def example(name: str) -> Model:
-    """A built-in model. ``liesym examples`` lists them.
+    """A model from the built-in gallery.
 
+    Parameters
+    ----------
+    name : str
+        One of the names that the command ``liesym examples`` lists.
+
+    Returns
+    -------
+    Model
+        It has a default for every parameter, and an initial state.
+
+    Raises
+    ------
+    ModelError
+        If there is no such example. The message lists those that there are.
+
+    Examples
+    --------
     >>> import liesym as ls
     >>> ls.example("epidemic").species
     ('S', 'I')

@@ -86,8 +86,11 @@ class Network:
     def at_defaults(self, formula: sp.Expr) -> sp.Expr:
         return substitute(formula, {sp.Symbol(k): value for k, value in self.defaults.items()})
 
-    def initial_count(self, species: str, values: Mapping[str, sp.Expr]) -> int:
-        """The count that a species starts from, with ``values`` over the defaults."""
+    def initial_count(self, species: str, values: Mapping[str, sp.Expr]) -> sp.Expr:
+        """The amount that a species starts from, with ``values`` over the defaults.
+
+        It may be a fraction, which only what needs the model's own initial state refuses.
+        """
         formula, place = self.initial[species]
         known = {sp.Symbol(name): value for name, value in {**self.defaults, **values}.items()}
         with place.blamed():
@@ -97,14 +100,14 @@ class Network:
                 f"The initial count of {species} needs a value for {missing[0]}."
                 + (suggestion(missing[0], self.defaults) or f" Add {missing[0]} = <number>.")
             )
-        # A concentration times a volume is whole only up to the rounding of each.
-        nearest = round(count)
-        if not 0 <= nearest <= MAX_COUNT or abs(count - nearest) > 1e-13 * nearest:
+        if not 0 <= count <= MAX_COUNT:
             raise place.error(
                 f"The initial count of {species} is {float(count):.15g}. "
                 "Give a whole number of individuals, from 0 to 2^53."
             )
-        return int(nearest)
+        # A concentration times a volume is whole only up to the rounding of each.
+        nearest = sp.Integer(round(count))
+        return nearest if abs(count - nearest) <= 1e-13 * nearest else count
 
 
 class NetworkModel(Model):

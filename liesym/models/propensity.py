@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.functions.combinatorial.numbers import stirling
 
 from liesym.errors import ModelError
@@ -78,6 +79,10 @@ def vanishes_below(rate: sp.Expr, species: Counts, count: sp.Symbol, least: int)
         return all(orders[counts.index(count)] >= least for orders in terms)
     # Positive parameters let 0^n be 0 in a Hill function.
     generic = {symbol: sp.Dummy(positive=True) for symbol in sorted(rate.free_symbols, key=str)}
+    # A rate function or a ceiling is taken as positive too: where it is not, a solver refuses.
+    ceilings = [x for least_of in rate.atoms(sp.Min) for x in least_of.args if not x.has(*counts)]
+    unknown = [x for x in [*rate.atoms(AppliedUndef), *ceilings] if not x.is_number]
+    generic |= {part: sp.Dummy(positive=True) for part in unknown}
     try:
         return all(substitute(rate, generic | {count: sp.Integer(n)}) == 0 for n in range(least))
     except ModelError:

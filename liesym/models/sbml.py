@@ -1,237 +1,142 @@
 """The meaning of an SBML model as a Markov chain: amounts are counts, and laws are rates."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
+import libsbml
 import sympy as sp
 
 from liesym.errors import ModelError
-from liesym.models import arithmetic
-from liesym.models.network import TIME, Network
+from liesym.models.arithmetic import TIME, as_quantity, typed
+from liesym.models.laws import fixed
+from liesym.models.net_rates import directions, may_hide_a_direction
+from liesym.models.network import Network
+from liesym.models.quantities import quantity
 from liesym.models.reaction import Reaction, written_reaction
-from liesym.models.sbml_math import MathReader, decimal
-from liesym.models.sbml_reversible import split_net_rate
-from liesym.models.source import Place, suggestion
+from liesym.models.sbml_events import amount_draws, first_values, read_events
+from liesym.models.sbml_math import holds_draw
+from liesym.models.sbml_scope import Identifiers
+from liesym.models.source import Place
 
 
-def read_sbml(document: Any, origin: str) -> Network:
+def read_sbml(document: Any, origin: str, with_lines: bool = True) -> Network:
     """The network in a document from `open_document`. ``origin`` names its file in errors."""
-    return _Reader(document.getModel(), origin).network()
+    model = document.getModel()
+    ids = Identifiers(model, origin, with_lines)
+    reactions = [
+        (direction, ids.place(reaction))
+        for reaction in model.getListOfReactions()
+        for direction in _directions(reaction, ids)
+    ]
+    initial, observables, random_starts = {}, {}, []
+    for species in model.getListOfSpecies():
+        key, name, place = species.getId(), ids.symbol(species.getId()).name, ids.place(species)
+        with place.blamed():
+            if key in ids.rules:
+                observables[name] = ids.amount(species, at_start=False)
+            elif key not in ids.changing or not ids.has_start(species):
+                continue
+            elif key in ids.starts and holds_draw(math := ids.starts[key].getMath()):
+                draws = amount_draws(species, math, ids, at_start=True)
+                random_starts.append((quantity(name, draws, ids.counts), place))
+            else:
+                initial[name] = (ids.amount(species, at_start=True), place)
+    firsts = first_values(ids)
+    events = read_events(model, ids, firsts)
+    _warn_of_units(model, ids, Place(origin))
+    return Network(
+        tuple(count.name for count in ids.counts),
+        tuple(reactions),
+        ids.defaults,
+        initial,
+        observables,
+        tuple(random_starts),
+        events=tuple(events),
+        first_values=tuple(firsts.items()),
+    )
 
 
-class _Reader:
-    def __init__(self, model: Any, origin: str) -> None:
-        self._model, self._origin = model, origin
-        self._math = MathReader({f.getId(): f for f in model.getListOfFunctionDefinitions()})
-        self._elements = self._by_key(_identified(model), "getId")
-        self._rules = self._by_key(model.getListOfRules(), "getVariable")
-        self._starts = self._by_key(model.getListOfInitialAssignments(), "getSymbol")
-        for target, setter in (self._rules | self._starts).items():
-            if target not in self._elements:
-                raise self._place(setter).error(self._unknown(target))
-        self._changing = [
-            species.getId()
-            for species in model.getListOfSpecies()
-            if not (species.getBoundaryCondition() or species.getConstant())
-            and species.getId() not in self._rules
-        ]
-        self._local_uses = Counter(
-            parameter.getId()
-            for reaction in model.getListOfReactions()
-            for parameter in _local_parameters(reaction)
-        )
-        self._taken = {TIME.name, *self._elements, *self._local_uses}
-        self._time_alias = self._unused(TIME.name)
-        self._counts = tuple(map(self._symbol, self._changing))
-        self._defaults: dict[str, sp.Expr] = {}
-        self._meanings: dict[tuple[str, bool], sp.Basic] = {}
-
-    def network(self) -> Network:
-        reactions = [
-            (direction, self._place(reaction))
-            for reaction in self._model.getListOfReactions()
-            for direction in self._directions(reaction)
-        ]
-        initial, observables = {}, {}
-        for species in self._model.getListOfSpecies():
-            name, place = self._symbol(species.getId()).name, self._place(species)
-            with place.blamed():
-                if species.getId() in self._rules:
-                    observables[name] = self._amount(species, at_start=False)
-                elif species.getId() in self._changing and self._has_start(species):
-                    initial[name] = (self._amount(species, at_start=True), place)
-        names = tuple(count.name for count in self._counts)
-        return Network(names, tuple(reactions), self._defaults, initial, observables)
-
-    def _directions(self, reaction: Any) -> list[Reaction]:
-        name = reaction.getId()
-        with self._place(reaction).blamed():
-            rate = arithmetic.as_quantity(self._meaning(name, at_start=False))
-            left = self._side(reaction.getListOfReactants())
-            right = self._side(reaction.getListOfProducts())
-            backward = sp.S.Zero
-            if reaction.getReversible():
-                rate, backward = split_net_rate(rate, self._counts, left, right)
-        forward = written_reaction(name, left, right, rate)
-        if backward == 0:
-            return [forward]
-        return [forward, written_reaction(f"{name}_reverse", right, left, backward)]
-
-    def _side(self, references: Any) -> Counter[str]:
-        side: Counter[str] = Counter()
-        for reference in references:
-            name = reference.getSpecies()
-            species = self._model.getSpecies(name)
-            if species is None:
-                raise ModelError(self._unknown(name))
-            if name in self._changing:
-                side[self._symbol(name).name] += self._stoichiometry(reference)
-            elif name in self._rules and not species.getBoundaryCondition():
-                raise ModelError(
-                    f"Both this reaction and a rule set '{name}'. Make it a boundary species."
-                )
-        return +side
-
-    def _stoichiometry(self, reference: Any) -> int:
-        name = reference.getSpecies()
-        if reference.isSetStoichiometryMath():
-            value = self._read(reference.getStoichiometryMath().getMath(), at_start=False)
-        elif reference.isSetId():
-            value = self._meaning(reference.getId(), at_start=False)
-        else:
-            value = self._given(reference)
-        if not value.is_Integer or value < 0:
-            raise ModelError(
-                f"The stoichiometry of '{name}' is {value}. Give a fixed whole number, 0 or more."
+def _directions(element: Any, ids: Identifiers) -> list[Reaction]:
+    name, place = element.getId(), ids.place(element)
+    with place.blamed():
+        rate = as_quantity(ids.meaning(name, at_start=False))
+        left, taken = _side(element.getListOfReactants(), ids)
+        right, batches = _side(element.getListOfProducts(), ids)
+        if taken:
+            raise ModelError(_stoichiometry_advice(*taken[0]))
+        sizes = tuple((species, fixed(size)) for species, size in batches)
+        reaction = written_reaction(name, left, right, rate, sizes)
+        if not element.getReversible():
+            return [reaction]
+        law = element.getKineticLaw().getMath()
+        summands = ids.math.summands(law, ids.lookup(False, element), TIME)
+        ways = directions(reaction, summands, ids.counts)
+        if ways[1:] and batches:
+            raise ModelError(_stoichiometry_advice(*batches[0]))
+        if not ways[1:] and may_hide_a_direction(reaction, ids.counts):
+            place.warn(
+                f"It is marked reversible, but is read as running one way at {typed(rate)}. "
+                "If that is a net rate, write it as two terms, as in b*X - d*X."
             )
-        return int(value)
+        return ways
 
-    def _read(self, math: Any, at_start: bool, local: dict | None = None) -> sp.Basic:
-        def lookup(name: str) -> sp.Basic:
-            return local[name] if local and name in local else self._meaning(name, at_start)
 
-        return self._math.read(math, lookup, sp.S.Zero if at_start else TIME)
-
-    def _meaning(self, name: str, at_start: bool) -> sp.Basic:
-        """What an identifier stands for in a formula, at any time or at the start."""
-        if name not in self._elements:
-            raise ModelError(self._unknown(name))
-        if (name, at_start) not in self._meanings:
-            with self._place(self._elements[name]).blamed():
-                self._meanings[name, at_start] = self._resolve(self._elements[name], at_start)
-        return self._meanings[name, at_start]
-
-    def _resolve(self, element: Any, at_start: bool) -> sp.Basic:
-        name, kind = element.getId(), element.getElementName()
-        if kind == "reaction":
-            return self._kinetic_law(element, at_start)
-        if name in self._rules:
-            return self._read(self._rules[name].getMath(), at_start)
-        if name in self._changing and not at_start:
-            return self._symbol(name) / self._size(element, at_start)
-        if name in self._starts:
-            value = arithmetic.as_quantity(self._read(self._starts[name].getMath(), at_start=True))
+def _side(references: Any, ids: Identifiers) -> tuple[Counter[str], list[tuple[str, sp.Expr]]]:
+    """The species whose stoichiometry is a number, and those for which it is a formula."""
+    side: Counter[str] = Counter()
+    batches = []
+    for reference in references:
+        name = reference.getSpecies()
+        species = ids.elements.get(name)
+        if species is None or species.getElementName() != "species":
+            raise ModelError(ids.unknown(name))
+        if name in ids.rules and not species.getBoundaryCondition():
+            raise ModelError(
+                f"Both this reaction and a rule set '{name}'. Make it a boundary species."
+            )
+        if name not in ids.changing:
+            side[f"${ids.symbol(name)}"] += 1
+            continue
+        size = _stoichiometry(reference, ids)
+        if size.is_Integer and size >= 0:
+            side[ids.symbol(name).name] += int(size)
+        elif size.is_number or size.has(TIME, *ids.counts):
+            raise ModelError(_stoichiometry_advice(name, size))
         else:
-            value = self._given(element)
-        if kind == "speciesReference":
-            return value
-        if name not in self._changing:
-            value = self._parameter(self._symbol(name), value)
-        elif value is None:
-            raise ModelError("Its initial amount is needed, but not given. Add one.")
-        if kind != "species":
-            return value
-        is_amount = name not in self._starts and not element.isSetInitialConcentration()
-        if not is_amount:
-            scale = self._size if name in self._starts else self._volume
-            value *= scale(element, at_start=True)
-        return arithmetic.apply("divide", [value, self._size(element, at_start)])
-
-    def _parameter(self, symbol: sp.Symbol, value: sp.Expr | None) -> sp.Expr:
-        """A number becomes a default; a formula stays one, to follow its own parameters."""
-        if value is not None and not value.is_number:
-            return value
-        if value is not None:
-            self._defaults[symbol.name] = value
-        return symbol
-
-    def _given(self, element: Any) -> sp.Expr | None:
-        """The number in an element's own attributes."""
-        if element.getElementName() == "speciesReference":
-            if self._model.getLevel() > 2 and not element.isSetStoichiometry():
-                raise ModelError(f"The stoichiometry of '{element.getSpecies()}' is missing.")
-            return decimal(element.getStoichiometry())
-        for attribute in ("Value", "Size", "InitialAmount", "InitialConcentration"):
-            if getattr(element, f"isSet{attribute}", bool)():
-                return decimal(getattr(element, f"get{attribute}")())
-        return None
-
-    def _kinetic_law(self, reaction: Any, at_start: bool) -> sp.Basic:
-        law = reaction.getKineticLaw()
-        if law is None:
-            raise ModelError("It has no kinetic law. Give it a rate.")
-        local = {}
-        for parameter in _local_parameters(reaction):
-            name = parameter.getId()
-            if self._local_uses[name] > 1 or name in self._elements or name == TIME.name:
-                name = self._unused(f"{reaction.getId()}_{name}")
-            local[parameter.getId()] = self._parameter(sp.Symbol(name), self._given(parameter))
-        return self._read(law.getMath(), at_start, local)
-
-    def _amount(self, species: Any, at_start: bool) -> sp.Expr:
-        value = arithmetic.as_quantity(self._meaning(species.getId(), at_start))
-        return value * self._size(species, at_start)
-
-    def _size(self, species: Any, at_start: bool) -> sp.Expr:
-        """The amount of a species, divided by what its identifier means in a formula."""
-        return sp.S.One if species.getHasOnlySubstanceUnits() else self._volume(species, at_start)
-
-    def _volume(self, species: Any, at_start: bool) -> sp.Expr:
-        compartment = self._model.getCompartment(species.getCompartment())
-        if compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0:
-            return sp.S.One
-        return self._meaning(species.getCompartment(), at_start)
-
-    def _has_start(self, species: Any) -> bool:
-        return species.getId() in self._starts or self._given(species) is not None
-
-    def _symbol(self, name: str) -> sp.Symbol:
-        """In SBML, t is an identifier like any other."""
-        return sp.Symbol(self._time_alias if name == TIME.name else name)
-
-    def _unused(self, name: str) -> str:
-        while name in self._taken:
-            name += "_"
-        return name
-
-    def _unknown(self, name: str) -> str:
-        return f"'{name}' is not defined.{suggestion(name, self._elements) or ' Define it.'}"
-
-    def _place(self, element: Any) -> Place:
-        what = f"{element.getElementName()} '{element.getId()}'"
-        return Place(f"{self._origin}, line {element.getLine()}, {what}")
-
-    def _by_key(self, elements: Any, getter: str) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for element in elements:
-            if found.setdefault(getattr(element, getter)(), element) is not element:
-                raise self._place(element).error("It is defined twice. Keep one definition.")
-        return found
+            batches.append((ids.symbol(name).name, size))
+    return +side, batches
 
 
-def _identified(model: Any) -> Iterator[Any]:
-    yield from model.getListOfCompartments()
-    yield from model.getListOfSpecies()
-    yield from model.getListOfParameters()
-    for reaction in model.getListOfReactions():
-        yield reaction
-        references = [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
-        yield from (reference for reference in references if reference.isSetId())
+def _stoichiometry(reference: Any, ids: Identifiers) -> sp.Expr:
+    if reference.isSetStoichiometryMath():
+        return as_quantity(ids.read(reference.getStoichiometryMath().getMath(), at_start=False))
+    if reference.isSetId():
+        return as_quantity(ids.meaning(reference.getId(), at_start=False))
+    return ids.given(reference)
 
 
-def _local_parameters(reaction: Any) -> list[Any]:
-    law = reaction.getKineticLaw()
-    if law is None:
-        return []
-    return list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
+def _stoichiometry_advice(name: str, size: sp.Expr) -> str:
+    return f"The stoichiometry of '{name}' is {size}. Give a fixed whole number, 0 or more."
+
+
+def _warn_of_units(model: Any, ids: Identifiers, place: Place) -> None:
+    """Warn if the file says that the amounts are in other units than individuals."""
+    usual = model.getSubstanceUnits() if model.getLevel() > 2 else "substance"
+    for name in ids.changing:
+        units = ids.elements[name].getSubstanceUnits() or usual
+        if definition := model.getUnitDefinition(units):
+            parts = [
+                (unit.getMultiplier() * 10.0 ** unit.getScale(), unit.getKind())
+                for unit in definition.getListOfUnits()
+            ]
+            named = [(size, libsbml.UnitKind_toString(kind)) for size, kind in parts]
+        else:
+            named = [] if units in ("", "substance") else [(1, units)]
+        if any(size != 1 or kind not in ("item", "dimensionless") for size, kind in named):
+            unit = " ".join(kind if size == 1 else f"{size:g} {kind}" for size, kind in named)
+            place.warn(
+                f"The amount of '{name}' is in units of {unit}, and each unit is read as one "
+                "individual. That sets the size of the noise: rescale the model to counts if the "
+                "noise matters."
+            )
+            return

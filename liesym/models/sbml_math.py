@@ -1,5 +1,6 @@
 """libSBML's trees of MathML as exact SymPy expressions."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import sympy as sp
 
 from liesym.errors import ModelError
 from liesym.models import arithmetic
+from liesym.models.laws import ARGUMENTS, CountLaw, LawName, fixed
 
 MAX_NODES = 100_000
 MAX_NESTING = 100
@@ -27,6 +29,10 @@ _CONSTANTS = {
 }
 # A csymbol's text is free, so it is known by its type.
 _UNSUPPORTED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
+
+# A function with such an annotation is a random draw or a derivative, and its body is a dummy.
+_STANDS_IN = re.compile("sbml.org/annotations/distribution|wiki/Derivative")
+_LAWS: dict[str, LawName] = {"binomial": "binomial", "poisson": "poisson"}
 
 Lookup = Callable[[str], sp.Basic]
 
@@ -59,6 +65,27 @@ class MathReader:
         self._nesting -= 1
         return value
 
+    def summands(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
+        """The terms of a sum or a difference as it is written."""
+        return [sign * self._quantity(term, lookup, time) for sign, term in _signed_terms(node)]
+
+    def draws(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[CountLaw]:
+        """The laws of the terms of a sum, which may be draws of the package distrib."""
+        laws, certain = [], sp.S.Zero
+        for sign, term in _signed_terms(node):
+            if sign < 0 or not _is_draw(term):
+                certain += sign * self._quantity(term, lookup, time)
+                continue
+            name = _LAWS[term.getDefinitionURLString().rpartition("/")[2]]
+            arguments = tuple(self._quantity(x, lookup, time) for x in _operands(term))
+            if len(arguments) != len(ARGUMENTS[name]):
+                raise ModelError(f"A truncated {name} draw is not supported. Remove its bounds.")
+            laws.append(CountLaw(name, arguments))
+        return [fixed(certain), *laws]
+
+    def _quantity(self, node: Any, lookup: Lookup, time: sp.Expr) -> sp.Expr:
+        return arithmetic.as_quantity(self.read(node, lookup, time))
+
     def _value(self, node: Any, lookup: Lookup, time: sp.Expr) -> sp.Basic:
         kind = node.getType()
         if kind == libsbml.AST_NAME:
@@ -86,8 +113,7 @@ class MathReader:
             raise ModelError(
                 f"No function '{name}' of {len(arguments)} arguments is defined. Define it."
             )
-        if "sbml.org/annotations" in function.getAnnotationString():
-            # By convention such a function is a random draw or a derivative, with a dummy body.
+        if _STANDS_IN.search(function.getAnnotationString()):
             raise ModelError(f"The annotated function '{name}' is not supported. Replace it.")
         bound = {function.getArgument(i).getName(): value for i, value in enumerate(arguments)}
 
@@ -97,6 +123,27 @@ class MathReader:
             return bound[identifier]
 
         return self.read(function.getBody(), lookup, time)
+
+
+def _is_draw(node: Any) -> bool:
+    """Whether the node is a draw from a law of counts."""
+    address = node.getDefinitionURLString() if node is not None else ""
+    return address.rpartition("/symbols/distrib/")[2] in _LAWS
+
+
+def holds_draw(node: Any) -> bool:
+    return any(_is_draw(term) for _, term in _signed_terms(node))
+
+
+def _signed_terms(node: Any, sign: int = 1) -> list[tuple[int, Any]]:
+    kind = None if node is None else node.getType()
+    if kind not in (libsbml.AST_PLUS, libsbml.AST_MINUS):
+        return [(sign, node)]
+    operands = _operands(node)
+    signs = [sign] * len(operands)
+    if kind == libsbml.AST_MINUS and operands:
+        signs[-1] = -sign
+    return [term for x, s in zip(operands, signs, strict=True) for term in _signed_terms(x, s)]
 
 
 def _number(node: Any) -> sp.Basic:

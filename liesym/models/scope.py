@@ -13,7 +13,7 @@ from liesym.models.formulas import Formula
 from liesym.models.histories import present
 from liesym.models.laws import ARGUMENTS, LAWS, CountLaw, fixed
 from liesym.models.propensity import linear_terms
-from liesym.models.source import suggestion
+from liesym.models.source import AntimonyFeatureError, suggestion
 
 BUILT_IN = {
     "t": TIME,
@@ -55,6 +55,10 @@ class Scope:
                 return self._rate_function(formula.text, arguments)
             return _apply(formula.text, arguments)
 
+    def summands(self, formula: Formula) -> list[sp.Expr]:
+        """The terms of a sum as it is written."""
+        return [self.quantity(term) for term in _terms(formula)]
+
     def law(self, formula: Formula) -> CountLaw:
         """A law such as poisson(b), or else the count that the formula fixes."""
         if not _is_law(formula):
@@ -70,7 +74,7 @@ class Scope:
     def draws(self, formula: Formula) -> list[CountLaw]:
         """The laws of the independent terms of a sum, such as X + poisson(b) + 1."""
         laws, certain = [], sp.S.Zero
-        for term in formula.arguments if formula.is_operation("plus") else [formula]:
+        for term in _terms(formula):
             if term.is_operation("minus") and _is_law(term.arguments[0], "binomial"):
                 # Taking away those that are chosen leaves those that are not.
                 count, probability = self.law(term.arguments[0]).arguments
@@ -100,7 +104,7 @@ class Scope:
             if name.lower() in _NOT_FINITE:
                 raise ModelError(f"{name} is not a finite number. Give a finite value.")
             if name in self.labels:
-                raise ModelError(
+                raise AntimonyFeatureError(
                     f"{name} is the label of a reaction. To share its rate, name it: k := ..."
                 )
         return sp.Symbol(name)
@@ -142,6 +146,10 @@ class Scope:
 
     def _state(self) -> list[sp.Symbol]:
         return [*map(sp.Symbol, self.species), *map(present, self.changing)]
+
+
+def _terms(formula: Formula) -> tuple[Formula, ...]:
+    return formula.arguments if formula.is_operation("plus") else (formula,)
 
 
 def _is_law(formula: Formula, *names: str) -> bool:

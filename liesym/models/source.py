@@ -1,6 +1,8 @@
 """Places in a model's source, and the errors that point at them."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +10,10 @@ from dataclasses import dataclass
 from liesym.errors import ModelError
 
 _EXCERPT_WIDTH = 80
+
+
+class AntimonyFeatureError(ModelError):
+    """The text uses a part of Antimony that reaction text lacks."""
 
 
 @dataclass(frozen=True)
@@ -18,10 +24,21 @@ class Place:
     line: str = ""
     column: int = 0
 
-    def error(self, message: str) -> ModelError:
-        error = ModelError(f"{self.heading}: {message}{self._excerpt()}")
+    def error(self, message: str, kind: type[ModelError] = ModelError) -> ModelError:
+        error = kind(f"{self.heading}: {message}{self._excerpt()}")
         vars(error)["place"] = self
         return error
+
+    def lacks(self, feature: str) -> ModelError:
+        """The error for a part of Antimony, which its own library can then be asked to read."""
+        return self.error(f"{feature} are not part of reaction text.", AntimonyFeatureError)
+
+    def warn(self, message: str) -> None:
+        """Warn about this place, from the line of the user's program that loaded the model."""
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").startswith("liesym."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(f"{self.heading}: {message}", stacklevel=level)
 
     def _excerpt(self) -> str:
         if not self.line:
@@ -39,7 +56,7 @@ class Place:
         except ModelError as error:
             if hasattr(error, "place"):
                 raise
-            raise self.error(str(error)) from None
+            raise self.error(str(error), type(error)) from None
 
 
 def near_miss(name: str, candidates: Iterable[str]) -> str | None:

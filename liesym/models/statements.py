@@ -9,22 +9,18 @@ from liesym.models.tokens import Token
 from liesym.models.triggers import DELAYED
 
 _DECLARATIONS = ("species", "const", "var", "formula", "substanceOnly")
-_UNSUPPORTED = {
-    "event": "Write an event without this word, as in dose: at time >= 25: X = 50.",
-    "compartment": "Compartments are not supported in reaction text. Write the rates in "
-    "counts, or load the model as SBML.",
-    "function": "Function definitions are not supported in reaction text. Name a rate with "
-    "k := ..., or load the model as SBML.",
-    "unit": "Units are not supported. Remove this statement.",
-    "import": "Imports are not supported. Put the reactions in one file.",
-    "delete": "Deletions are not supported. Remove what they delete.",
-    "constraint": "Constraints are not supported. Remove this statement.",
+_ANTIMONY_KEYWORDS = {
+    "event": "Declarations of events",
+    "reaction": "Declarations of reactions",
+    "compartment": "Compartments",
+    "function": "Function definitions",
+    "unit": "Units",
+    "import": "Imports",
+    "delete": "Deletions",
+    "constraint": "Constraints",
+    **dict.fromkeys(["gene", "operator", "DNA"], "DNA strands"),
 }
-_UNSUPPORTED_INFIX = {
-    "in": _UNSUPPORTED["compartment"],
-    "has": _UNSUPPORTED["unit"],
-    "is": "Synonyms ('is') are not supported. Use one name throughout.",
-}
+_ANTIMONY_INFIXES = {"in": "Compartments", "has": "Units", "is": "Synonyms"}
 _FORMS = "Write a reaction as 'A -> B; rate', a value as 'k = 0.1', or a comment after #."
 
 
@@ -47,6 +43,8 @@ class Transition:
     reactants: tuple[Participant, ...]
     products: tuple[Participant, ...]
     rate: Formula
+    is_reversible: bool
+    """Antimony takes every arrow but => to be so."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +84,8 @@ class Statements:
     assignments: list[Assignment] = field(default_factory=list)
     species: list[Token] = field(default_factory=list)
     fixed: set[str] = field(default_factory=set)
+    freed: list[Token] = field(default_factory=list)
+    """Names that are declared var after they were fixed."""
     starts: list[Draw] = field(default_factory=list)
     observations: list[Draw] = field(default_factory=list)
     events: list[Timed] = field(default_factory=list)
@@ -132,9 +132,9 @@ class _StatementParser(FormulaParser):
         # Keywords are ordinary names wherever a reaction or an assignment could be meant.
         keyword = first.text if second.kind == "name" or second.text in ("$", "*", "(") else ""
         if self._ended:
-            raise first.place.error("A file holds one model. Move this above its 'end'.")
-        if keyword in _UNSUPPORTED:
-            raise first.place.error(_UNSUPPORTED[keyword])
+            raise first.place.lacks("Statements after a model's 'end'")
+        if keyword in _ANTIMONY_KEYWORDS:
+            raise first.place.lacks(_ANTIMONY_KEYWORDS[keyword])
         if keyword in ("model", "module"):
             self._model_header()
         elif keyword in _DECLARATIONS:
@@ -155,25 +155,27 @@ class _StatementParser(FormulaParser):
     def _model_header(self) -> None:
         keyword = self.take()
         if self._header or self._found != Statements():
-            raise keyword.place.error("Submodels are not supported. Write one model a file.")
+            raise keyword.place.lacks("Submodels")
         self._header = keyword
         self.accept("*")
         self._name()
         if self.accept("(") and not self.accept(")"):
-            raise self.peek().place.error("A model's arguments are not supported. Remove them.")
+            raise self.peek().place.lacks("The arguments of a model")
 
     def _declaration(self) -> None:
         words = set()
         while self.peek().text in _DECLARATIONS and not self._at_end(1):
             words.add(self.take().text)
-        if self.peek().text in _UNSUPPORTED and self.peek(1).kind == "name":
-            raise self.peek().place.error(_UNSUPPORTED[self.peek().text])
+        if self.peek().text in _ANTIMONY_KEYWORDS and self.peek(1).kind == "name":
+            raise self.peek().place.lacks(_ANTIMONY_KEYWORDS[self.peek().text])
         while True:
             name = self._name()
             if "species" in words:
                 self._found.species.append(name)
             if "const" in words:
                 self._found.fixed.add(name.text)
+            elif "var" in words and name.text in self._found.fixed:
+                self._found.freed.append(name)
             if self.peek().text in ("=", ":="):
                 self._assignment(name)
             if self.peek(1).kind == "number" or not self.accept(","):
@@ -184,8 +186,8 @@ class _StatementParser(FormulaParser):
         token = self.take()
         if token.kind != "name":
             raise token.place.error(f"Expected a name, but found {token}. {_FORMS}")
-        if self.peek().text in _UNSUPPORTED_INFIX:
-            raise self.peek().place.error(_UNSUPPORTED_INFIX[self.peek().text])
+        if self.peek().text in _ANTIMONY_INFIXES:
+            raise self.peek().place.lacks(_ANTIMONY_INFIXES[self.peek().text])
         if boundary:
             self._found.fixed.add(token.text)
         return token
@@ -206,6 +208,8 @@ class _StatementParser(FormulaParser):
                 )
             self.take()
         is_rule = self.take().text == ":="
+        if self.peek().text == ";":
+            raise self.peek().place.lacks("Empty values")
         formula = self.formula()
         # b(t) = 2 is a default that can be replaced; b(t) = 2*t can only be a rule.
         is_rule = is_rule or bool(of_time and formula.kind != "number")
@@ -243,6 +247,8 @@ class _StatementParser(FormulaParser):
         if repeats and self.peek().text == "until":
             self.take()
             when.append(self.formula())
+        if self.peek().text == "," and not repeats:
+            raise self.peek().place.lacks("The options of an event")
         self._expect(":", example)
         effects = [self._draw("=")]
         while self.peek(1).kind != "number" and self.accept(","):
@@ -251,7 +257,7 @@ class _StatementParser(FormulaParser):
 
     def _transition(self, place: Place, label: str) -> None:
         reactants = self._side()
-        self._arrow()
+        is_reversible = self._arrow()
         products = self._side()
         if not self._at_end():
             raise self.peek().place.error(
@@ -259,22 +265,28 @@ class _StatementParser(FormulaParser):
                 "Write one arrow a reaction, then ';' and the rate: A + B -> C; k*A*B."
             )
         if not self.accept(";") or self._at_end() or self._at_assignment():
+            if label and self.follows(label, "=", ":="):
+                raise place.lacks("Rates that are given to a label")
             raise self.peek().place.error(
                 "This reaction has no rate. Write the whole rate after a ';', as in X -> ; k*X."
             )
         self._found.transitions.append(
-            Transition(place, label, reactants, products, self.formula())
+            Transition(place, label, reactants, products, self.formula(), is_reversible)
         )
 
-    def _arrow(self) -> None:
+    def _arrow(self) -> bool:
+        """Whether the arrow allows a net rate."""
         token = self.take()
         if token.text == "<->":
             raise token.place.error(
                 "A reversible reaction needs a rate for each direction. "
-                "Write two reactions: A -> B; kf*A and B -> A; kr*B."
+                "Write two reactions, or a net rate: A -> B; kf*A - kr*B."
             )
+        if token.text == "-" and self.peek().text in ("o", "(", "-"):
+            raise token.place.lacks("Interactions and DNA strands")
         if token.text != "->":
             raise token.place.error(f"Expected '->' or '=', but found {token}. {_FORMS}")
+        return token.place.line[token.place.column] not in "=⇒"
 
     def _side(self) -> tuple[Participant, ...]:
         if self._at_end() or self.peek().text in ("->", "<->") or self.accept("∅"):
@@ -291,7 +303,7 @@ class _StatementParser(FormulaParser):
         first, second = self.peek(), self.peek(1)
         if first.kind != "name":
             return first.text == "("
-        is_name = second.kind == "name" and second.text not in _UNSUPPORTED_INFIX
+        is_name = second.kind == "name" and second.text not in _ANTIMONY_INFIXES
         return is_name or second.text in ("*", "$") or (second.text == "(" and first.text in LAWS)
 
     def _participant(self) -> Participant:

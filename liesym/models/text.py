@@ -1,10 +1,8 @@
 """The meaning of reaction text: which names are species, parameters, rules and rate functions."""
 
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,15 +10,19 @@ from sympy.core.function import AppliedUndef
 from liesym.errors import ModelError
 from liesym.models import arithmetic
 from liesym.models.arithmetic import TIME
+from liesym.models.definitions import by_name, check_not_built_in, in_order_of_need, labels
+from liesym.models.doubts import check_unused, warn_where_antimony_differs
 from liesym.models.events import Event, Schedule, count_change
 from liesym.models.formulas import FormulaParser
+from liesym.models.generator import is_written_negative
 from liesym.models.histories import present
 from liesym.models.laws import LAWS
+from liesym.models.net_rates import can_happen, directions
 from liesym.models.network import Network
 from liesym.models.quantities import Quantity, quantity
 from liesym.models.reaction import Reaction, written_reaction
-from liesym.models.scope import BUILT_IN, Scope
-from liesym.models.source import Place, near_miss, suggestion
+from liesym.models.scope import Scope
+from liesym.models.source import Place, suggestion
 from liesym.models.statements import (
     Assignment,
     Draw,
@@ -31,7 +33,7 @@ from liesym.models.statements import (
     parse,
 )
 from liesym.models.tokens import Token, tokenize
-from liesym.models.triggers import trigger_schedule
+from liesym.models.triggers import Trigger, warn_of_ties
 
 
 def read_text(text: str, origin: str = "") -> Network:
@@ -65,14 +67,14 @@ def read_extension(text: str, base: Network, known: Collection[str]) -> Network:
 class _Reader:
     def __init__(self, statements: Statements, base: Network, known: Collection[str] = ()) -> None:
         self._statements, self._base = statements, base
-        self._assignments = _by_name(statements.assignments)
+        self._assignments = by_name(statements.assignments)
         mentions = statements.species + [
             participant.name
             for transition in statements.transitions
             for participant in transition.reactants + transition.products
         ]
         for token in mentions:
-            _check_not_built_in(token)
+            check_not_built_in(token)
         named = [token.text for token in mentions if token.text not in statements.fixed]
         self._species = tuple(dict.fromkeys([*base.species, *named]))
         self._counts = tuple(map(sp.Symbol, self._species))
@@ -91,7 +93,7 @@ class _Reader:
                 if part.kind == "call"
                 and (part.text not in LAWS or part.arguments[0].text in ("t", "time"))
             },
-            labels=_labels(statements.transitions),
+            labels=labels(statements.transitions),
             observations={draw.name.text for draw in statements.observations}
             | {observation.name for observation, _ in base.observations},
             changing=[*dict.fromkeys([*dict(base.first_values), *self._setters])],
@@ -104,12 +106,12 @@ class _Reader:
 
     def network(self) -> Network:
         found = self._statements
-        for assignment in _in_order_of_need(self._assignments):
+        for assignment in in_order_of_need(self._assignments):
             self._assign(assignment)
         self._check_drawn_once()
         network = Network(
             self._species,
-            tuple((self._reaction(step), step.rate.place) for step in found.transitions),
+            tuple((x, step.rate.place) for step in found.transitions for x in self._ways(step)),
             {name: self._defaults[name] for name in self._assignments if name in self._defaults},
             self._initial,
             self._observables(),
@@ -120,7 +122,10 @@ class _Reader:
             tuple(self._rules.items()),
             tuple(self._derived.items()),
         )
-        self._check_unused()
+        exempt = warn_where_antimony_differs(found) | network.observables.keys()
+        check_unused(found, self._used | self._mentioned, self._known, exempt)
+        triggered = zip(network.events, found.events, strict=True)
+        warn_of_ties([event for event, timed in triggered if not timed.repeats], self._at_defaults)
         return network
 
     def _assign(self, assignment: Assignment) -> None:
@@ -139,12 +144,17 @@ class _Reader:
             return
         value = self._scope.quantity(assignment.formula)
         with place.blamed():
-            value = self._at_start(value, of_counts=name in self._species)
-        if value.has(TIME, *self._counts):
+            value = self._at_start(value)
+        if value.has(TIME):
             advice = f"For a formula that holds at all times, write {name} := ..."
             raise place.error(
-                f"The value of {name} depends on time or on a count, but = sets it only once. "
+                f"The value of {name} depends on time, but = sets it only once. "
                 + ("Give a number." if name in self._species else advice)
+            )
+        if held := [count for count in self._counts if value.has(count)]:
+            raise place.error(
+                f"The value of {name} is set once, from the initial count of {held[0]}, which is "
+                f"not given. Add {held[0]} = <number>, or write {name} := ... to follow the count."
             )
         if name in self._species:
             self._initial[name] = (value, assignment.formula.place)
@@ -158,12 +168,32 @@ class _Reader:
         earlier = dict(self._base.first_values)
         return self._scope.meanings.get(name, earlier.get(name, sp.Symbol(name)))
 
-    def _at_start(self, value: sp.Expr, of_counts: bool = False) -> sp.Expr:
+    def _at_start(self, value: sp.Expr) -> sp.Expr:
         starts = {present(name): self._first_value(name) for name in self._scope.changing}
-        if of_counts:
-            initial = {**self._base.initial, **self._initial}
-            starts |= {sp.Symbol(name): start for name, (start, _) in initial.items()}
+        initial = {**self._base.initial, **self._initial}
+        starts |= {sp.Symbol(name): start for name, (start, _) in initial.items()}
         return arithmetic.substitute(value, starts) if value.has(*starts) else value
+
+    def _ways(self, transition: Transition) -> list[Reaction]:
+        """A net rate is split only if it cannot be the rate of the reaction as it stands."""
+        reaction, place = self._reaction(transition), transition.rate.place
+        if not transition.is_reversible or reaction.batches:
+            return [reaction]
+        with place.blamed(), arithmetic.evaluating("The rate"):
+            runs_one_way = can_happen(reaction.rate, reaction.change, self._counts)
+        try:
+            ways = directions(reaction, self._scope.summands(transition.rate), self._counts)
+        except ModelError:
+            return [reaction]
+        if not runs_one_way or is_written_negative(reaction.rate):
+            return ways
+        if ways[1:]:
+            place.warn(
+                f"{reaction.arrow} is read as running one way, at this whole rate. In Antimony it "
+                "runs both ways, with the same mean and more noise. Write => for one way, or each "
+                "direction as a reaction of its own."
+            )
+        return [reaction]
 
     def _reaction(self, transition: Transition) -> Reaction:
         for part in transition.reactants:
@@ -192,7 +222,7 @@ class _Reader:
     def _check_drawn_once(self) -> None:
         seen = set(self._assignments)
         for draw in self._statements.starts + self._statements.observations:
-            _check_not_built_in(draw.name)
+            check_not_built_in(draw.name)
             if draw.name.text in seen:
                 raise draw.name.place.error(f"{draw.name.text} already has a value. Keep one.")
             seen.add(draw.name.text)
@@ -245,11 +275,22 @@ class _Reader:
                 if self._setters[name] == 1 and name not in dict(self._base.first_values)
             }
             with timed.when[0].place.blamed():
-                schedule = trigger_schedule(self._scope.value(timed.when[0]), self._counts, own)
+                trigger = Trigger.read(
+                    self._scope.value(timed.when[0]), self._counts, own, self._at_defaults
+                )
+            schedule = trigger.schedule
+            if trigger.holds_at_zero:
+                timed.place.warn(
+                    "This event happens, although its trigger holds from time 0 on. Antimony "
+                    "would wait for the trigger to turn true. Both agree on time > 0."
+                )
         return Event(schedule, tuple(changes.values()), tuple(settings.items()), timed.label)
 
+    def _at_defaults(self, formula: sp.Expr) -> sp.Expr:
+        return arithmetic.with_names(formula, {**self._base.defaults, **self._defaults})
+
     def _check_settable(self, target: Token) -> None:
-        _check_not_built_in(target)
+        check_not_built_in(target)
         name, wanted = target.text, self._used | self._known | self._mentioned
         if name in self._rules or name in dict(self._base.rules):
             raise ModelError(f"A rule sets {name} at all times. Let the event change its parts.")
@@ -269,72 +310,3 @@ class _Reader:
             and value.has(*self._counts)
             and not value.has(AppliedUndef)
         }
-
-    def _check_unused(self) -> None:
-        """A value that nothing uses is most often a misspelling of one that is missing."""
-        known = {*arithmetic.FUNCTION_NAMES, *LAWS, *BUILT_IN, *self._assignments, *self._known}
-        valueless = (self._used | self._mentioned) - known
-        wanted = self._used | self._mentioned | self._known | self._observables().keys()
-        for name, assignment in self._assignments.items():
-            if name in wanted:
-                continue
-            place = assignment.name.place
-            if meant := near_miss(name, valueless):
-                raise place.error(
-                    f"Nothing uses {name}, while {meant} has no value. Did you mean {meant}? "
-                    "Use one spelling, or remove this statement."
-                )
-            warnings.warn(f"{place.heading}: nothing uses {name}.", stacklevel=5)
-
-
-def _check_not_built_in(name: Token) -> None:
-    if name.text in BUILT_IN:
-        meaning = "time" if BUILT_IN[name.text] == TIME else "a constant"
-        raise name.place.error(f"{name.text} always means {meaning}. Choose another name.")
-
-
-def _labels(transitions: list[Transition]) -> set[str]:
-    """The labels, but for those that also name a parameter of their own reaction."""
-    seen: set[str] = set()
-    labels = set()
-    for transition in filter(lambda transition: transition.label, transitions):
-        if transition.label in seen:
-            raise transition.place.error(
-                f"Two reactions are labelled {transition.label}. Rename one."
-            )
-        seen.add(transition.label)
-        if all(part.text != transition.label for part in transition.rate.walk()):
-            labels.add(transition.label)
-    return labels
-
-
-def _by_name(assignments: list[Assignment]) -> dict[str, Assignment]:
-    found: dict[str, Assignment] = {}
-    for assignment in assignments:
-        name = assignment.name
-        _check_not_built_in(name)
-        if name.text in found:
-            first = found[name.text].name.place.heading
-            raise name.place.error(f"{name.text} already has a value ({first}). Keep one of them.")
-        found[name.text] = assignment
-    return found
-
-
-def _in_order_of_need(assignments: dict[str, Assignment]) -> list[Assignment]:
-    """Each assignment after those that its formula names."""
-    needs = {
-        name: [
-            part.text
-            for part in assignment.formula.walk()
-            if part.kind in ("name", "call") and part.text in assignments
-        ]
-        for name, assignment in assignments.items()
-    }
-    try:
-        return [assignments[name] for name in TopologicalSorter(needs).static_order()]
-    except CycleError as error:
-        cycle = error.args[1]
-        raise assignments[cycle[0]].name.place.error(
-            f"{cycle[0]} is defined in terms of itself ({' needs '.join(reversed(cycle))}). "
-            "Give one of these a number."
-        ) from None

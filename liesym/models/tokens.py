@@ -25,13 +25,16 @@ _SYNONYMS = {
     **dict.fromkeys(["<=>", "↔", "⇌"], "<->"),
     **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!="},
 }
+_ANTIMONY_SIGNS = {
+    **dict.fromkeys('"`', "Display names, annotations and other quotes"),
+    "@": "Events with @",
+    ".": "Submodels and dotted names",
+    "\\": "Continued lines",
+}
 _ADVICE = {
-    "'": "Rate rules (x' = ...) and quotes are not supported; write each change as a reaction.",
-    '"': "Quoted text (imports, display names, annotations) is not supported; remove it.",
+    "'": "Rate rules (x' = ...) and single quotes are not supported; write changes as reactions.",
     "&": "Write && for 'and'.",
-    "|": "Write || for 'or'. Antimony's interactions (-|) are not supported.",
-    "@": "Write an event as in at time >= 25: X = 50.",
-    ".": "Submodels and dotted names are not supported; join words with _.",
+    "|": "Write || for 'or'.",
     **dict.fromkeys("[]{}", "Use round brackets, and write a count as the bare name."),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "Write a power with ^, as in X^2."),
     **dict.fromkeys("Øø⌀", "Write 0, or nothing, for an empty side."),
@@ -104,6 +107,10 @@ def _read_token(line: str, place: Place) -> tuple[Token, int]:
     end = number.end() if number else _end_of_name(line, start)
     if end == start:
         char = line[start]
+        if char in _ANTIMONY_SIGNS:
+            raise place.lacks(_ANTIMONY_SIGNS[char])
+        if line[start - 1 : start + 1] == "-|":
+            raise place.lacks("Interactions")
         described = f"{char!r} ({unicodedata.name(char, f'U+{ord(char):04X}').lower()})"
         advice = _ADVICE.get(char, "Remove it, or start a comment with #.")
         raise place.error(f"The character {described} has no meaning here. {advice}")

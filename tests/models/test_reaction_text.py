@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 
 import liesym as ls
+from liesym.models.laws import CountLaw
 from liesym.models.loading import example_names, example_text
 from liesym.operators.named import Burst, Defined, Jump
 
@@ -131,7 +132,7 @@ def test_initial_count_follows_its_parameters():
 
 def test_burst():
     model = ls.reactions("-> geometric(b) X; k")
-    assert model._reactions[0].burst == ("X", sp.Symbol("b"))
+    assert model._reactions[0].batches == (("X", CountLaw("geometric", (sp.Symbol("b"),))),)
     (burst,) = model.generator.atoms(Burst)
     assert model.generator == k * burst
 
@@ -148,7 +149,7 @@ def test_unused_value_is_reported():
         ("2 X -> ; k*X^2", "k*X*(X - 1)"),
         ("X + Y -> ; a + b", "(a + b)*X*Y"),
         ("X -> ; k*x", "Did you mean X?"),
-        ("X -> Y; a*X - b*Y", "each direction"),
+        ("X => Y; a*X - b*Y", "each direction"),
         ("X -> ; -k*X", "negative"),
         ("X -> Y", "no rate"),
         ("X -> Y; k = 2", "no rate"),
@@ -181,17 +182,14 @@ def test_unused_value_is_reported():
         ("-> X; k; k = 1; k = 2", "already has a value"),
         ("-> X; k; k = 2*t", "k := "),
         ("-> X; a; a := b; b := a", "in terms of itself"),
-        ("-> X; 1; X = 2.5", "whole number"),
+        ("-> X; k; k = 2*X", "initial count of X"),
         ("-> X; 1; X = -1", "whole number"),
         ("-> X; 1; X = n", "value for n"),
         ("-> X; 1; X := t", "is a species"),
         ("-> t; 1", "means time"),
-        ("J: -> X; 1; -> Y; J", "label"),
         ("geometric(b) X -> ; X", "right of the arrow"),
         ("at (A > 5): A = 0", "triggered by counts"),
         ("E1: at 2 after time > 5: A = 0", "delay"),
-        ("compartment cell = 1", "Compartments"),
-        ("species X in cell", "Compartments"),
         ("function f(x)", "Function definitions"),
         ("X' = -X", "Rate rules"),
         ("-> X; delay(A, 1)", "delay"),

@@ -124,18 +124,156 @@ def test_reversible_law_is_split_only_where_unambiguous(draft, law, rates):
             draft.load()
 
 
-def add_event(draft):
-    event = draft.add("Event", Id="dose", UseValuesFromTriggerTime=True)
-    trigger = with_math(event.createTrigger(), "time > 1")
-    trigger.setPersistent(True)
-    trigger.setInitialValue(True)
-    with_math(event.createEventAssignment(), "1").setVariable("A")
+def add_event(draft, trigger, *, name="dose", initially=True, **effects):
+    event = draft.add("Event", Id=name, UseValuesFromTriggerTime=True)
+    element = with_math(event.createTrigger(), trigger)
+    element.setPersistent(True)
+    element.setInitialValue(initially)
+    for target, formula in effects.items():
+        with_math(event.createEventAssignment(), formula).setVariable(target)
+    return event
+
+
+def events(draft):
+    return [str(event) for event in draft.load()._events]
+
+
+def test_event_sets_a_concentration_and_a_parameter(draft):
+    draft.A.setHasOnlySubstanceUnits(False)
+    add_event(draft, "time >= 25", A="A + 3", B="50", k="2*k")
+    assert events(draft) == ["dose: at time >= 25: A = A + (3*cell), B = 50, k = 2*k"]
+    assert draft.rates() == [A * sp.Piecewise((k, t < 25), (2 * k, True)) / cell]
+
+
+def test_event_that_moves_its_own_threshold_repeats(draft):
+    draft.add("Parameter", Id="next", Value=4, Constant=False)
+    add_event(draft, "time >= next && time < 30", A="A + 1", next="next + 8")
+    model = draft.load()
+    times = model._events[0].schedule.mapped(model._network.at_defaults)
+    assert times.formulas == (4, 8, 28)
+
+
+def test_trigger_that_holds_from_the_start(draft):
+    add_event(draft, "time >= 0", A="7", k="2", initially=False)
+    if draft.model.getLevel() > 2:
+        assert draft.load().initial["A"] == 7
+        draft.model.getEvent(0).getTrigger().setInitialValue(True)
+    with pytest.warns(UserWarning, match="never turns true"):
+        assert (draft.load().initial["A"], draft.rates()) == (10, [k * A])
+
+
+def test_events_at_one_time_follow_their_priorities(tmp_path):
+    draft = Draft(tmp_path / "model.xml", (3, 2))
+    for name, priority in [("low", "1"), ("high", "2")]:
+        with_math(add_event(draft, "time > 1", name=name, A="A + 1").createPriority(), priority)
+    with pytest.warns(UserWarning, match="'low'.*reads A"):
+        assert [event.label for event in draft.load()._events] == ["high", "low"]
+
+
+@pytest.mark.parametrize(
+    ("products", "law", "rates"),
+    [(2, "k*A - cell*A", [k * A, cell * A]), (0, "2*A - A", [2 * A, A])],
+)
+def test_each_term_of_a_net_rate_is_a_direction(draft, products, law, rates):
+    draft.reaction.setReversible(True)
+    draft.reaction.removeProduct(0)
+    if products:
+        draft.reaction.addProduct(draft.A, products)
+    with_math(draft.law, law)
+    step = products - 1
+    found = [(r.change, r.rate) for r in draft.load()._reactions]
+    assert found == [((("A", step),), rates[0]), ((("A", -step),), rates[1])]
+    with_math(draft.law, "(cell - k)*A")
+    with pytest.warns(UserWarning, match="running one way"):
+        assert draft.rates() == [(cell - k) * A]
+
+
+def test_only_level_2_ignores_the_size_of_a_point(draft):
+    draft.model.getCompartment(0).setSpatialDimensions(0)
+    draft.A.setHasOnlySubstanceUnits(False)
+    draft.A.setInitialConcentration(10)
+    expected = (10, [k * A]) if draft.model.getLevel() == 2 else (20, [k * A / cell])
+    assert (draft.load().initial["A"], draft.rates()) == expected
+
+
+def test_local_parameters_never_share_a_name(draft):
+    draft.add("Parameter", Id="in_k", Value=1, Constant=True)
+    other = draft.add("Reaction", Id="step_in", Reversible=False, Fast=False)
+    other.addProduct(draft.A, 1)
+    laws = with_math(draft.law, "in_k*A"), with_math(other.createKineticLaw(), "k")
+    for law, name, value in zip(laws, ["in_k", "k"], [5, 7], strict=True):
+        local = law.createLocalParameter() or law.createParameter()
+        local.setId(name)
+        local.setValue(value)
+    model = draft.load()
+    assert [r.rate.subs(model.parameters) for r in model._reactions] == [5 * A, 7]
+
+
+def test_faults_in_drawings_and_annotations_do_not_matter(draft):
+    function = draft.add("FunctionDefinition", "lambda(x, 2*x)", Id="twice")
+    function.setAnnotation('<function xmlns="http://sbml.org/annotations/function"/>')
+    with_math(draft.law, "twice(k)*A")
+    packages = "".join(
+        f'xmlns:{name}="http://www.sbml.org/sbml/level3/version1/{name}/version1" '
+        f'{name}:required="false" '
+        for name in ("layout", "render")
+    )
+    drawing = (
+        "<layout:listOfLayouts><render:listOfGlobalRenderInformation>é"
+        "<render:globalRenderInformation/></render:listOfGlobalRenderInformation>"
+        "</layout:listOfLayouts><notes/></model>"
+    )
+    text = libsbml.writeSBMLToString(draft.document).replace("<sbml ", f"<sbml {packages}")
+    draft.path.write_text(text.replace("</model>", drawing), encoding="utf-8")
+    assert ls.load(draft.path)._reactions[0].rate == 2 * k * A
+    function.setAnnotation('<distribution xmlns="http://sbml.org/annotations/distribution"/>')
+    with pytest.raises(ls.ModelError, match="annotated function 'twice'"):
+        draft.load()
+
+
+def test_amounts_in_moles_draw_a_warning(draft):
+    unit = draft.add("UnitDefinition", Id="mmol").createUnit()
+    unit.initDefaults()
+    unit.setKind(libsbml.UNIT_KIND_MOLE)
+    unit.setScale(-3)
+    draft.A.setSubstanceUnits("mmol")
+    with pytest.warns(UserWarning, match="0.001 mole.*one individual"):
+        assert draft.load().initial["A"] == 10
+
+
+def test_fractional_amount_stops_only_what_needs_it(draft):
+    draft.A.setInitialAmount(0.5)
+    solution = ls.solve(draft.load())
+    assert solution.equations
+    solver = solution.compile()()
+    assert solver.mean(10, {"A": 1})[0] == pytest.approx(np.exp(-1))
+    for needs_a_count in (solution.pgf, lambda: solver.pmf(1, None, 3)):
+        with pytest.raises(ValueError, match="0.5|1/2"):
+            needs_a_count()
+
+
+def test_undefined_t_is_time(draft):
+    with_math(draft.law, "k*t*A")
+    with pytest.warns(UserWarning, match="read as time"):
+        assert draft.rates() == [k * t * A]
+
+
+def test_published_case_with_an_event(reference_data):
+    folder = reference_data / "dsmts" / "00028"
+    published = np.genfromtxt(folder / "00028-results.csv", delimiter=",", names=True)
+    solver = ls.solve(ls.load(folder / "00028-sbml-l3v2.xml")).compile()()
+    assert solver.mean(published["time"], 0)[:, 0] == pytest.approx(published["Xmean"], abs=1e-4)
+    variance = solver.covariance(published["time"], 0)[:, 0, 0]
+    assert variance == pytest.approx(published["Xsd"] ** 2, abs=1e-3)
 
 
 @pytest.mark.parametrize(
     ("alter", "message"),
     [
-        (add_event, "event 'dose'"),
+        (lambda d: add_event(d, "A > 1", A="0"), "event 'dose'.*triggered by counts"),
+        (lambda d: with_math(add_event(d, "time > 1", A="0").createDelay(), "2"), "delay"),
+        (lambda d: add_event(d, "time > 1", A="A/2"), "binomial"),
+        (lambda d: add_event(d, "time > 1", k="A"), "holds a count"),
         (lambda d: d.add("RateRule", "1", Variable="k"), "rate rule for 'k'"),
         (lambda d: d.add("AlgebraicRule", "k - 1"), "algebraic rule"),
         (lambda d: d.add("Constraint", "A > 0"), "constraint"),
@@ -145,7 +283,7 @@ def add_event(draft):
         (lambda d: with_math(d.law, "A*9^(9^9)"), "too large"),
         (lambda d: d.reaction.unsetKineticLaw(), "no kinetic law"),
         (lambda d: d.reaction.getProduct(0).setStoichiometry(0.5), "stoichiometry of 'B'"),
-        (lambda d: d.A.setInitialAmount(0.5), "initial count of A"),
+        (lambda d: d.A.setInitialAmount(-1), "initial count of A"),
         (lambda d: d.add("AssignmentRule", "k + 1", Variable="k"), "refers to itself"),
     ],
 )

@@ -39,10 +39,36 @@ class NormalForm:
 class Model(Displayed):
     """The equation dU/dt = H(t) U, or i dU/dt = H(t) U if ``schrodinger`` is true.
 
-    ``relations`` maps pairs of noncommutative symbols to their commutators. ``species`` names the
-    counts; ``parameters`` and ``initial`` hold defaults, by name, for generated solvers.
+    Parameters
+    ----------
+    H : sympy.Expr, sympy.Matrix or sympy.Eq
+        The generator: a sum of scalar functions of time times operators, a matrix, or a linear
+        evolution equation ``Eq(u.diff(t), ...)``. For reactions, see `reactions` and `load`.
+    t : sympy.Symbol
+        The time symbol.
+    relations : mapping, optional
+        The commutator of each pair of noncommutative symbols.
+    schrodinger : bool, default False
+        Whether H is a Hamiltonian, in units of hbar.
 
+    Attributes
+    ----------
+    species : tuple of str
+        The names of the counts, in the order of every result's axes.
+    parameters : dict of str to float
+        Defaults for the parameters of generated solvers.
+    initial : dict of str to int
+        The default counts, after any event at time 0. A random start has no entry.
+
+    Raises
+    ------
+    ModelError
+        If H holds no operator, or gives one name two meanings.
+
+    Examples
+    --------
     >>> import liesym as ls
+    >>> import sympy as sp
     >>> t, n, mu = sp.symbols("t n mu")
     >>> ls.Model(mu * (ls.jump("L", n, {n: -1}) - ls.jump("M", n)), t).species
     ('n',)

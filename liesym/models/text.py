@@ -94,7 +94,7 @@ class _Reader:
                 and (part.text not in LAWS or part.arguments[0].text in ("t", "time"))
             },
             labels=labels(statements.transitions),
-            observations={draw.name.text for draw in statements.observations}
+            observations={draw.name.text for draw in statements.observations} - self._mentioned
             | {observation.name for observation, _ in base.observations},
             changing=[*dict.fromkeys([*dict(base.first_values), *self._setters])],
             meanings=dict(base.rules + base.derived),

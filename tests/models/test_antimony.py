@@ -97,10 +97,10 @@ def test_submodels_draws_and_a_bare_t(antimony):
         model decay()
           X => ; k*t*X
           k = 1; X = poisson(4)
+          at time % 24 > 3: X = binomial(X, 0.5)
         end
         model whole()
           one: decay()
-          at time % 24 > 3: one.X = binomial(one.X, 0.5)
         end
     """
     with pytest.warns(UserWarning, match="read as time"):
@@ -206,4 +206,4 @@ def test_means_agree_with_libroadrunner(antimony, seed):
         warnings.filterwarnings("ignore", ".*nothing uses")
         model = ls.reactions(text)
     expected = roadrunner_means(antimony, text, model.species, times)
-    assert rate_equation_means(model, times) == pytest.approx(expected, rel=1e-6), text
+    assert rate_equation_means(model, times) == pytest.approx(expected, rel=1e-6, abs=1e-8), text

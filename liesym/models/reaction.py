@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from liesym.errors import UnsupportedError
 from liesym.models.laws import CountLaw
 
 Side = tuple[tuple[str, int], ...]
@@ -32,10 +31,6 @@ class Reaction:
     """The right side as written, without the batches."""
     label: str = ""
 
-    def __post_init__(self) -> None:
-        if self.batches and isinstance(self.batches[0], str):
-            vars(self)["batches"] = ((self.batches[0], CountLaw("geometric", self.batches[1:])),)
-
     def __setstate__(self, state: dict) -> None:
         # Older pickles hold a species and the mean of its geometric burst.
         if burst := state.pop("burst", None):
@@ -44,18 +39,8 @@ class Reaction:
 
     @property
     def has_other_batches(self) -> bool:
-        """Whether the batches are more than the one geometric burst that `burst` can describe."""
+        """Whether the batches are other than a single geometric burst."""
         return [law.name for _, law in self.batches] not in ([], ["geometric"])
-
-    @property
-    def burst(self) -> tuple[str, sp.Expr] | None:
-        """The species and the mean of the one geometric batch, for code that knows no others."""
-        if self.has_other_batches:
-            raise UnsupportedError(
-                f"This result takes one geometric burst a reaction, and not {self.arrow}. "
-                "Write a batch as a number, as in 5 X."
-            )
-        return next(((name, law.mean) for name, law in self.batches), None)
 
     @property
     def arrow(self) -> str:

@@ -32,7 +32,10 @@ _UNSUPPORTED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_O
 
 # A function with such an annotation is a random draw or a derivative, and its body is a dummy.
 _STANDS_IN = re.compile("sbml.org/annotations/distribution|wiki/Derivative")
-_LAWS: dict[str, LawName] = {"binomial": "binomial", "poisson": "poisson"}
+_LAWS: dict[int, LawName] = {
+    libsbml.AST_DISTRIB_FUNCTION_BINOMIAL: "binomial",
+    libsbml.AST_DISTRIB_FUNCTION_POISSON: "poisson",
+}
 
 Lookup = Callable[[str], sp.Basic]
 
@@ -76,7 +79,7 @@ class MathReader:
             if sign < 0 or not _is_draw(term):
                 certain += sign * self._quantity(term, lookup, time)
                 continue
-            name = _LAWS[term.getDefinitionURLString().rpartition("/")[2]]
+            name = _LAWS[term.getType()]
             arguments = tuple(self._quantity(x, lookup, time) for x in _operands(term))
             if len(arguments) != len(ARGUMENTS[name]):
                 raise ModelError(f"A truncated {name} draw is not supported. Remove its bounds.")
@@ -127,8 +130,7 @@ class MathReader:
 
 def _is_draw(node: Any) -> bool:
     """Whether the node is a draw from a law of counts."""
-    address = node.getDefinitionURLString() if node is not None else ""
-    return address.rpartition("/symbols/distrib/")[2] in _LAWS
+    return node is not None and node.getType() in _LAWS
 
 
 def holds_draw(node: Any) -> bool:

@@ -133,7 +133,7 @@ class _StatementParser(FormulaParser):
         keyword = first.text if second.kind == "name" or second.text in ("$", "*", "(") else ""
         if self._ended:
             raise first.place.lacks("Statements after a model's 'end'")
-        if keyword in _ANTIMONY_KEYWORDS:
+        if keyword in _ANTIMONY_KEYWORDS and not self._at_assignment():
             raise first.place.lacks(_ANTIMONY_KEYWORDS[keyword])
         if keyword in ("model", "module"):
             self._model_header()

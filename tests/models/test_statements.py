@@ -95,11 +95,12 @@ def test_queue_with_a_varying_number_of_servers(servers):
     assert model._reactions[1].rate.has(sp.Min)
 
 
-@pytest.mark.parametrize("name", ["at", "every", "observe", "until", "from", "poisson", "binomial"])
+@pytest.mark.parametrize("name", ["at", "every", "observe", "until", "from", "poisson", "gene"])
 def test_keywords_stay_ordinary_names(name):
     assert ls.reactions(f"{name} -> 2 {name}; {name}\n{name} = 2").initial == {name: 2}
     assert ls.reactions(f"{name} + X -> ; {name}*X").species == (name, "X")
     assert ls.reactions(f"{name}: -> X; {name}(t)\n{name} = 2").parameters == {name: 2}
+    assert ls.reactions(f"-> X; {name}\n{name}(t) = 2*t")._reactions[0].rate == 2 * t
 
 
 def test_extended_text_and_operators():

@@ -6,9 +6,11 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.simplify.fu import TR8
 
 from liesym.algebra.linear import Vector, add_to
 from liesym.algebra.space import Space
+from liesym.operators.expressions import switches
 from liesym.operators.family import Monomial, Terms
 from liesym.operators.scalars import to_sympy
 from liesym.operators.weyl import Weyl
@@ -43,6 +45,42 @@ def group(space: Space, terms: Terms, t: sp.Symbol) -> Groups:
         add_to(by_time.setdefault(function, {}), piece, space.field.convert(constant))
     by_time = {function: vector for function, vector in by_time.items() if vector}
     return Groups(by_time, [piece for piece in pieces.values() if piece])
+
+
+def regrouped(space: Space, terms: Terms, t: sp.Symbol) -> Groups | None:
+    """H with each function of time in one form, if that leaves fewer independent operators.
+
+    As written, (1 + t)^2 and 1 + 2 t + t^2 are unrelated, and the operators that they multiply
+    may close only as a sum.
+    """
+    if max(map(_expanded_size, terms.values()), default=0) > _MAX_EXPANSION:
+        return None
+    rewritings = (lambda x: x, _multiplied_out, lambda x: sp.factor_terms(sp.cancel(x)))
+    usual, *others = (
+        group(space, {monomial: rewrite(value) for monomial, value in terms.items()}, t)
+        for rewrite in rewritings
+    )
+    best = min(usual, *others, key=lambda groups: len(space.span(groups.by_time.values())))
+    return None if best is usual else best
+
+
+def _multiplied_out(value: sp.Expr) -> sp.Expr:
+    """With cases as a sum of switches, and products of waves as sums of single waves."""
+    value = value.replace(
+        sp.Piecewise, lambda *cases: sp.Add(*(x * switch for x, switch in switches(cases)))
+    )
+    return sp.expand(TR8(sp.expand(value)))
+
+
+def _expanded_size(value: sp.Basic) -> int:
+    """About how many terms there are once the value is multiplied out."""
+    sizes = [_expanded_size(argument) for argument in value.args]
+    if value.is_Pow and value.exp.is_Rational:
+        power = min(math.ceil(abs(value.exp)), _MAX_EXPANSION)
+        return math.comb(sizes[0] + power - 1, power)
+    if isinstance(value, sp.sin | sp.cos):
+        return 1 + sizes[0]
+    return sum(sizes) if value.is_Add else math.prod(sizes)
 
 
 def _is_surd(factor: sp.Expr) -> bool:

@@ -1,12 +1,13 @@
 """Which algebra H gets, and whether its inflow is split off."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 from liesym.algebra import selection
 from liesym.algebra.cascade import cascade_basis
 from liesym.algebra.closure import Limits, closure, default_dimension
-from liesym.algebra.grouping import Groups, by_transition, group
+from liesym.algebra.grouping import Groups, by_transition, group, regrouped
 from liesym.algebra.linear import Vector
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
@@ -56,9 +57,14 @@ class Chooser:
 
     def choose(self, minimal: bool) -> Choice:
         refusals, lone = [], []
-        for splits in self._splittings(minimal):
+        splittings = self._splittings(minimal)
+        for regrouping, splits in itertools.product((group, regrouped), splittings):
+            if lone and regrouping is regrouped:
+                break
             terms = without_inflow(self.form.terms) if splits else self.form.terms
-            groups = group(self.space, terms, self.model.time)
+            groups = regrouping(self.space, terms, self.model.time)
+            if groups is None:
+                continue
             try:
                 vectors = self._factors(groups, minimal, use_names=not splits)
             except NotClosedError as refusal:

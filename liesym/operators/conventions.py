@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from liesym.errors import LiesymError
-from liesym.operators.atoms import survey
+from liesym.errors import LiesymError, ModelError
+from liesym.operators.atoms import is_scalar, survey
 from liesym.operators.evolution import generator_of, variables_in, with_positions
 from liesym.operators.expressions import as_expression, check_time_symbol, warn
 from liesym.operators.family import Family, Terms
@@ -17,11 +17,18 @@ from liesym.operators.weyl import Weyl
 
 def read_generator(H: object, t: sp.Symbol, schrodinger: bool) -> tuple[sp.Expr, bool]:
     """H as an operator, and whether its equation is i dU/dt = H U."""
+    if isinstance(H, list | tuple | set) and any(isinstance(each, sp.Eq) for each in H):
+        raise ModelError(
+            "Give one equation. liesym takes no boundary conditions and no systems of equations; "
+            "an initial condition goes to solution.apply(f)."
+        )
     if isinstance(H, sp.Eq):
         check_time_symbol(t)
         H, schrodinger = generator_of(H, t, schrodinger)
     generator = as_expression(H, "H")
     check_time_symbol(t)
+    if is_scalar(generator) and any(d.expr.args[1:] for d in generator.atoms(sp.Derivative)):
+        raise ModelError(f"Write the differential equation as sp.Eq({generator}, 0).")
     generator = with_positions(generator, variables_in([generator]) - {t}, t)
     return _with_real_time(generator, t), bool(schrodinger)
 

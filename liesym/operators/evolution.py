@@ -82,7 +82,13 @@ def generator_of(equation: sp.Eq, t: sp.Symbol, schrodinger: bool) -> tuple[sp.E
         )
     scale = (sp.I if is_imaginary else 1) / speed
     variables = [x for x in u.args if x != t]
-    return _operator({d: scale * value for d, value in terms.items()}, variables), is_imaginary
+    generator = _operator({d: scale * value for d, value in terms.items()}, variables)
+    if not generator.has(OfVariable):
+        raise ModelError(
+            f"Nothing in the equation acts on {variables[0]}, so it is an ordinary differential "
+            "equation. Use sp.dsolve, or give its coefficient as a 1 x 1 matrix."
+        )
+    return generator, is_imaginary
 
 
 def operator_of(node: sp.Expr, t: sp.Symbol | None = None) -> sp.Expr:

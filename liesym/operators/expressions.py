@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -60,6 +60,14 @@ def exact(expression: sp.Expr) -> sp.Expr:
         elif atom is sp.nan or atom is sp.zoo:
             raise ModelError(f"{expression} is not a number. Look for a division by zero.")
     return expression.xreplace(replacements) if replacements else expression
+
+
+def switches(cases: Sequence[sp.Tuple]) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Each value of a ``Piecewise``, with the function that is 1 where it is chosen and else 0."""
+    return [
+        (chosen[0], sp.Piecewise(*((int(case == chosen), case[1]) for case in cases)))
+        for chosen in cases
+    ]
 
 
 def all_names(expressions: Iterable[sp.Basic]) -> set[str]:

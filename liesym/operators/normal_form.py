@@ -6,7 +6,7 @@ import sympy as sp
 
 from liesym.errors import ModelError
 from liesym.operators.atoms import commutator_sign, is_scalar, kind_of, rewritten
-from liesym.operators.expressions import exact
+from liesym.operators.expressions import exact, switches
 from liesym.operators.family import Family, Monomial, Products, Terms
 from liesym.operators.named import Burst
 
@@ -101,8 +101,4 @@ def _power(power: sp.Pow, family: Family) -> Terms:
 
 
 def _piecewise(expression: sp.Piecewise, family: Family) -> Terms:
-    forms = []
-    for chosen in expression.args:
-        switch = sp.Piecewise(*((int(pair == chosen), pair.cond) for pair in expression.args))
-        forms.append(_scaled(_read(chosen.expr, family), switch))
-    return _sum(forms)
+    return _sum([_scaled(_read(x, family), switch) for x, switch in switches(expression.args)])

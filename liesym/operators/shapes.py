@@ -14,6 +14,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
+from liesym.operators.expressions import switches
 
 # Sums are multiplied out, so a higher power of one is more likely a slip than a model.
 _MAX_POWER = 64
@@ -166,9 +167,9 @@ class _Reader:
         if any(case.cond.has_free(*self.variables) for case in node.args):
             raise self._refusal(node)
         return _collect(
-            (shape, value * sp.Piecewise(*((int(x == case), x.cond) for x in node.args)))
-            for case in node.args
-            for shape, value in self.read(case.expr).items()
+            (shape, value * switch)
+            for case, switch in switches(node.args)
+            for shape, value in self.read(case).items()
         )
 
     def _refusal(self, node: sp.Expr) -> ShapeError:

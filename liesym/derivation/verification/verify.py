@@ -1,13 +1,7 @@
 """The checks in turn, and their report."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import sympy as sp
-from mpmath.libmp import NoConvergence
-
-from liesym.derivation.generating.inflow import Inflow
-from liesym.derivation.product import Product
 from liesym.derivation.stages import Derivation
 from liesym.derivation.verification.characteristics import check_characteristics
 from liesym.derivation.verification.identity import check_equations
@@ -43,38 +37,28 @@ def verification_of(derivation: Derivation) -> Verification:
         errors = check_characteristics(derivation)
         if errors and derivation.finite_at_hand is None:
             return Verification(errors)
-        of_product = verify(
-            derivation.product,
-            derivation.equations,
-            derivation.coefficients,
-            derivation.inflow,
-            derivation.conditions,
-        )
-        return Verification(of_product.errors | errors)
+        return Verification(_product_errors(derivation) | errors)
     except VerificationError:
         raise
     except LiesymError as refusal:
         raise UnverifiableError(f"The check could not be finished. {refusal}") from refusal
-    except (ArithmeticError, LookupError, TypeError, ValueError, NoConvergence) as error:
+    except Exception as error:
+        # SymPy, mpmath and NumPy each have their own ways to fail on a user's function.
         raise UnverifiableError(
             "The check could not be finished: a formula has no value at arbitrary parameters "
             f"({type(error).__name__}: {error}). Verify the model with numbers for them."
         ) from error
 
 
-def verify(
-    product: Product,
-    equations: Sequence[sp.Eq],
-    coefficients: Sequence[sp.Expr],
-    inflow: Inflow | None,
-    conditions: Sequence[sp.Basic],
-) -> Verification:
+def _product_errors(derivation: Derivation) -> dict[str, float]:
+    product, equations, inflow = derivation.product, derivation.equations, derivation.inflow
+    coefficients, conditions = derivation.coefficients, derivation.conditions
     sample = draw(product, conditions)
     sample = replace(sample, parameters=sample.parameters | arguments(product))
     errors = {"equations against the action of H": check_equations(product, equations, sample)}
     has_formulas = tuple(coefficients) != product.unknowns
     if not has_formulas and inflow is None:
-        return Verification(errors)
+        return errors
     trajectory = solve_numerically(product, equations, sample)
     trajectory = within_conditions(product, sample, trajectory, conditions)
     evaluate, end = precise_evaluator(product, sample, trajectory), trajectory.edges[-1]
@@ -86,4 +70,4 @@ def verify(
         errors["equation of the inflow against the action of H"] = check.equation_error()
         if inflow.exponent != inflow.unknown:
             errors["inflow factor against integration"] = check.exponent_error(evaluate, end)
-    return Verification(errors)
+    return errors

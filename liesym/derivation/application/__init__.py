@@ -1,0 +1,1 @@
+"""The product of exponentials of a differential equation, applied to an initial function."""

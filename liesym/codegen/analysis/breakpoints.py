@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.codegen.analysis.calculus import affine_parts, slope, with_floors
+from liesym.codegen.analysis.calculus import SinceKnot, SlopeAt, affine_parts, slope, with_floors
+from liesym.codegen.analysis.stability import HIGH_POWER
 
 _CENTRED = (sp.tanh, sp.cosh, sp.sech, sp.erf, sp.erfc, sp.atan, sp.sinc)
 _WAVES = (sp.sin, sp.cos)
 _EXPONENTIAL = (sp.exp, sp.tanh, sp.sinh, sp.cosh, sp.sech, sp.erf, sp.erfc)
+_CHOICES = (sp.Piecewise, sp.Heaviside, sp.sign, sp.Abs, sp.floor, sp.ceiling, sp.Mod, sp.frac)
 # Past 40 an exponential is lost beside 1, and past 750 it is out of floating-point range.
 _LEVELS = (-750, -40, 40, 750)
 
@@ -66,7 +68,7 @@ class _Landmarks:
 
         Alone it is a step, which shows at a panel's ends. Beside another it can make a pulse.
         """
-        if node.is_Pow and not (node.exp.is_number and abs(node.exp) < 12):
+        if node.is_Pow and not (node.exp.is_number and abs(node.exp) < HIGH_POWER):
             exponent = node.exp * sp.log(sp.Abs(node.base, evaluate=bool(node.base.is_number)))
         elif isinstance(node, _EXPONENTIAL):
             exponent = node.args[0]
@@ -78,12 +80,17 @@ class _Landmarks:
 
     def _peaks(self, inner: sp.Basic) -> None:
         """What stands inside a nonlinear function may make a narrow peak where it turns."""
-        if isinstance(inner, sp.Expr) and inner.has(self.t):
-            speed = slope(inner, self.t)
-            if not (self._exact_zeros(speed) or speed.has(sp.nan, sp.I, *_WAVES)):
-                self.searched[speed] = None
-            for wave in sp.ordered(inner.atoms(*_WAVES)):
-                self._multiples(wave.args[0], sp.pi / 2)
+        if not (isinstance(inner, sp.Expr) and inner.has(self.t)):
+            return
+        waves = [wave for wave in sp.ordered(inner.atoms(*_WAVES)) if wave.has(self.t)]
+        on_lattices = [self._multiples(wave.args[0], sp.pi / 2) for wave in waves]
+        # One wave times a constant turns on its lattice, and a solver scans for the peaks of rate
+        # functions.
+        factors = inner.xreplace(dict.fromkeys(waves[:1], stand_in := sp.Dummy()))
+        is_wave = any(on_lattices) and not factors.has(self.t) and affine_parts(factors, stand_in)
+        speed = slope(inner, self.t).replace(SlopeAt, lambda *_: sp.S.Zero)
+        if not (is_wave or self._exact_zeros(speed) or speed.has(sp.nan, sp.I)):
+            self.searched[speed] = None
 
     def _multiples(self, argument: sp.Expr, step: sp.Expr) -> bool:
         parts = affine_parts(argument, self.t)
@@ -104,14 +111,8 @@ class _Landmarks:
         return True
 
     def _zeros(self, function: sp.Expr) -> None:
-        speed = slope(function, self.t)
-        if self._exact_zeros(function) or (speed == 0 and not function.has(AppliedUndef)):
-            return
-        # Between its turning points a function has one zero at most, so none is missed.
-        self._peaks(function)
-        if speed.has(*_WAVES) and not speed.has(sp.nan):
-            self.searched[speed] = None
-        self.searched[function] = None
+        if not self._exact_zeros(function) and slope(function, self.t) != 0:
+            self.searched[function] = None
 
 
 def breakpoints_of(formulas: Sequence[sp.Expr], t: sp.Symbol) -> Breakpoints:
@@ -125,28 +126,37 @@ def breakpoints_of(formulas: Sequence[sp.Expr], t: sp.Symbol) -> Breakpoints:
     return Breakpoints(tuple(found.points), tuple(found.lattices), tuple(found.searched))
 
 
-def moving_switches(
-    rates: Sequence[sp.Expr], variables: dict[str, sp.Expr], t: sp.Symbol, sizes: Sequence[int]
-) -> list[tuple[int, sp.Expr, dict[str, sp.Expr]]]:
-    """The jumps that move with a parameter, as (rate, time since the jump, velocities).
+def nonlinear_in_functions(formulas: Sequence[sp.Expr], t: sp.Symbol) -> list[sp.Expr]:
+    """The parts that can have a narrow feature where the rate functions in them have none.
 
-    The rates numbered ``sizes`` are sizes of bursts.
+    The rest are sums, products and choices, which are resolved if their operands and switches are.
     """
-    found = []
-    for index, rate in enumerate(rates):
-        for node in dict.fromkeys(_nodes(with_floors(rate), t)):
-            if isinstance(node, sp.floor):
-                distance = node.args[0] - sp.floor(node.args[0] + sp.S.Half, evaluate=False)
-            elif node.is_Relational or isinstance(node, sp.Heaviside | sp.sign):
-                (distance,) = _switches(node)
-            else:
-                continue
-            speed = slope(distance, t)
-            pushes = {name: slope(distance, variable) for name, variable in variables.items()}
-            # A size does not enter linearly, and a callable has no known slope.
-            unknown = index in sizes or distance.has(AppliedUndef)
-            if (speed != 0 or unknown) and any(push != 0 for push in pushes.values()):
-                speed = speed if speed != 0 else sp.S.One
-                moves = {k: sp.nan if unknown else -x / speed for k, x in pushes.items() if x != 0}
-                found.append((index, distance / speed, moves))
-    return found
+    return [
+        node
+        for node in dict.fromkeys(_nodes(sp.Tuple(*formulas), t))
+        if (node.is_Pow or isinstance(node, sp.Function))
+        and not isinstance(node, _CHOICES)
+        and any(argument.has(AppliedUndef) for argument in node.args)
+    ]
+
+
+def moving_switches(
+    rates: Sequence[sp.Expr], variables: dict[str, sp.Expr], t: sp.Symbol
+) -> list[tuple[sp.Expr, dict[str, sp.Expr]]]:
+    """The jumps that move with a parameter, as (time since the jump, velocity by parameter)."""
+    found = {}
+    for node in _nodes(with_floors(sp.Tuple(*rates)), t):
+        if isinstance(node, AppliedUndef):
+            clock, distance = node.args[0], SinceKnot(sp.Symbol(node.name), node.args[0])
+        elif isinstance(node, sp.floor):
+            clock = node.args[0]
+            distance = clock - sp.floor(clock + sp.S.Half, evaluate=False)
+        elif node.is_Relational or isinstance(node, sp.Heaviside | sp.sign):
+            clock = distance = _switches(node)[0]
+        else:
+            continue
+        speed = slope(clock, t)
+        pushes = {name: slope(clock, variable) for name, variable in variables.items()}
+        if speed != 0 and any(push != 0 for push in pushes.values()):
+            found[distance / speed] = {name: -x / speed for name, x in pushes.items() if x != 0}
+    return list(found.items())

@@ -6,7 +6,15 @@ from sympy.core.function import AppliedUndef
 START, SPAN = sp.Dummy("t0"), sp.Dummy("span")
 """The start t0 of an interval, and its length t - t0."""
 
-_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside, AppliedUndef)
+_STEPS = (sp.floor, sp.ceiling, sp.sign, sp.Heaviside)
+
+
+class SlopeAt(sp.Function):
+    """The derivative of the rate function with this symbol's name, at a time."""
+
+
+class SinceKnot(sp.Function):
+    """A time, less the nearest one at which the rate function with this symbol's name may jump."""
 
 
 def with_constant_functions(expression: sp.Basic) -> sp.Basic:
@@ -27,10 +35,11 @@ def with_floors(expression: sp.Basic) -> sp.Basic:
 
 
 def slope(expression: sp.Expr, variable: sp.Expr) -> sp.Expr:
-    """The derivative between jumps, in a real symbol or in the value of a rate function."""
-    if not expression.has(variable):
+    """The derivative between jumps, in a real symbol or in a rate function given as a number."""
+    is_function = isinstance(variable, AppliedUndef)
+    if not expression.has(variable.func if is_function else variable):
         return sp.S.Zero
-    if expression == variable:
+    if expression == variable or (is_function and expression.func == variable.func):
         return sp.S.One
     if isinstance(expression, _STEPS):
         return sp.S.Zero
@@ -48,6 +57,8 @@ def _partial(node: sp.Expr, index: int) -> sp.Expr:
         return sp.S.One
     if node.is_Mul:
         return sp.Mul(*others)
+    if isinstance(node, AppliedUndef):
+        return SlopeAt(sp.Symbol(node.name), argument)
     if node.is_Pow:
         return node * sp.log(node.base) if index else node.exp * node.base ** (node.exp - 1)
     if isinstance(node, sp.Abs):

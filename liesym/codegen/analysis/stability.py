@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
+from sympy.core.function import AppliedUndef
 
 from liesym.codegen.analysis.calculus import SPAN, START
 
 # SymPy takes long to build these again.
 _OPAQUE = (sp.floor, sp.Mod, sp.Min, sp.Max)
+# From this exponent on, a power changes as abruptly as an exponential, and may overflow.
+HIGH_POWER = 12
 
 
 class Logistic(sp.Function):
@@ -17,6 +20,14 @@ class Logistic(sp.Function):
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self * Logistic(-self.args[0])
+
+
+class Power(sp.Function):
+    """A power of a ratio, kept whole."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        base, exponent = self.args
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * sp.log(base)
 
 
 def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
@@ -37,9 +48,11 @@ def stabilised(formula: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def _from_the_leaves(rate: sp.Basic, rule: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
-    if rate.is_Atom or isinstance(rate, _OPAQUE) or rate.is_Relational:
+    if rate.is_Atom or isinstance(rate, AppliedUndef):
         return rate
     arguments = tuple(_from_the_leaves(argument, rule) for argument in rate.args)
+    if isinstance(rate, _OPAQUE) or rate.is_Relational:
+        return rate if arguments == rate.args else rate.func(*arguments, evaluate=False)
     return rule(rate if arguments == rate.args else rate.func(*arguments))
 
 
@@ -52,7 +65,7 @@ def _without_overflow(rate: sp.Basic) -> sp.Basic:
     if rate.is_Pow and rate.exp.is_Integer and rate.exp < 0 and rate.base.is_Add:
         exponent = _logarithm(rate.base - 1)
         return rate if exponent is None else Logistic(-exponent) ** -rate.exp
-    return _switched_off(_saturated(rate)) if rate.is_Mul else rate
+    return _switched_off(_saturated(_divided_through(rate))) if rate.is_Mul else rate
 
 
 def _logarithm(term: sp.Expr) -> sp.Expr | None:
@@ -78,10 +91,30 @@ def _saturated(product: sp.Expr) -> sp.Expr:
     return product
 
 
+def _divided_through(product: sp.Expr) -> sp.Expr:
+    """Hill's x^n / (K^n + x^n) as 1 / (1 + (K / x)^n), in which no high power stands alone."""
+    for above, below in itertools.permutations(product.args, 2):
+        (base, exponent), (total, order) = above.as_base_exp(), below.as_base_exp()
+        is_high = above.is_Pow and not (exponent.is_number and abs(exponent) < HIGH_POWER)
+        if is_high and total.is_Add and order.is_Integer and order < 0:
+            terms = [_over_power(term, base, exponent) for term in total.args]
+            if any(not term.has(exponent) for term in terms):
+                rest = sp.Mul(*(x for x in product.args if x not in (above, below)))
+                return rest * total ** (order + 1) / sp.Add(*terms)
+    return product
+
+
+def _over_power(term: sp.Expr, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    alike, others = sp.sift(sp.Mul.make_args(term), lambda x: x.as_base_exp()[1] == exponent, True)
+    ratio = sp.Mul(*(x.as_base_exp()[0] for x in alike)) / base
+    # SymPy would spread a whole exponent over the ratio again.
+    return sp.Mul(*others) * (1 if ratio == 1 else Power(ratio, exponent))
+
+
 def _switched_off(product: sp.Expr) -> sp.Expr:
     for factor in sp.Mul.make_args(product):
         rest = sp.Mul(*(other for other in sp.Mul.make_args(product) if other is not factor))
-        if not (rest.has(sp.exp, sp.log) or rest.atoms(sp.Pow)):
+        if not (rest.has(sp.exp, sp.log, Power) or rest.atoms(sp.Pow)):
             continue
         if isinstance(factor, sp.Heaviside):
             cases = [(sp.S.Zero, factor.args[0] < 0), (_switched_off(rest), sp.true)]

@@ -3,7 +3,8 @@
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from liesym.codegen.analysis.stability import Logistic
+from liesym.codegen.analysis.calculus import SinceKnot, SlopeAt
+from liesym.codegen.analysis.stability import Logistic, Power
 from liesym.operators import growth
 
 _SAME_NAME = "exp log sin cos tan sinh cosh tanh floor sign"
@@ -41,6 +42,9 @@ CALLS: dict[type, str] = {
     sp.Implies: "np.less_equal({}, {})",
     sp.ITE: "np.where({}, {}, {})",
     Logistic: "special.expit({})",
+    Power: "np.power({}, {})",
+    SlopeAt: "slope_at({}, {})",
+    SinceKnot: "since_knot({}, {})",
     sp.erf: "special.erf({})",
     sp.erfc: "special.erfc({})",
     sp.erfi: "special.erfi({})",

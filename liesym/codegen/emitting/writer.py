@@ -15,7 +15,8 @@ from liesym.codegen.emitting.printing import Printer
 from liesym.codegen.planning.code import Function
 from liesym.output import render
 
-_RESERVED = {"t", "t0", "span", "values", "counts", "g", "h", "np", "special", "value_at"}
+_RESERVED = {"t", "t0", "span", "values", "counts", "g", "h", "np", "special"}
+_RESERVED |= {"value_at", "slope_at", "since_knot"}
 _AMBIGUOUS = {"l", "I", "O"}
 
 

@@ -3,8 +3,8 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.codegen.analysis.breakpoints import Breakpoints, moving_switches
-from liesym.codegen.analysis.calculus import slope, with_constant_functions
+from liesym.codegen.analysis.breakpoints import Breakpoints, moving_switches, nonlinear_in_functions
+from liesym.codegen.analysis.calculus import affine_parts, slope, with_constant_functions
 from liesym.codegen.analysis.stability import guarded, stable_rate
 from liesym.codegen.planning.code import Call, Function, Name, Value
 from liesym.codegen.planning.plan import Plan
@@ -20,7 +20,7 @@ def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], t: sp.Symbol) -> 
         "rates": Function("_rates", "t, values", "The rates.", stable),
         "dtype": Name("complex") if plan.is_complex else None,
         "is_markov": plan.is_markov or None,
-        "functions": Call("RateFunctions", functions) if functions else None,
+        "functions": _functions(functions, stable, t) if functions else None,
         "cutters": _cutters(plan.timing.breakpoints) or None,
         "cycle": None if plan.kind == "direct" else _cycle(plan.timing.periods),
     }
@@ -29,12 +29,32 @@ def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], t: sp.Symbol) -> 
     slopes = {name: [stable_rate(slope(rate, x)) for rate in safe] for name, x in variables.items()}
     summary = "The derivatives of the rates, by parameter."
     model["gradients"] = Function("_rate_gradients", "t, values", summary, slopes)
-    if moving := moving_switches(rates, variables, t, plan.burst_sizes):
-        summary = "Jumps that move with parameters, as (rate, time since, velocities)."
+    if moving := moving_switches(safe, variables, t):
+        summary = "Jumps that move with parameters, as (time since, velocity by parameter)."
         function = Function("_moving", "t, values", summary, moving)
-        model["moving_switches"] = Call("MovingSwitches", function)
+        model["moving_switches"] = Call("MovingSwitches", function, sizes=plan.burst_sizes or None)
     is_autonomous = not with_constant_functions(sp.Tuple(*rates)).has(t)
     return {"_model": Call("RateModel", **model), "_is_autonomous": is_autonomous}
+
+
+def _functions(names: tuple[str, ...], rates: list[sp.Expr], t: sp.Symbol) -> Call:
+    """The rate functions, the times at which they are read, and the parts to scan."""
+    calls = list(sp.ordered(sp.Tuple(*rates).atoms(AppliedUndef)))
+    known: dict[str, Value] = {}
+    if any(call.args != (t,) for call in calls):
+        clocks = {
+            name: [tuple(affine_parts(x.args[0], t) or ()) for x in calls if x.name == name]
+            for name in names
+        }
+        summary = "For each use f(offset + scale t) of a rate function, (offset, scale)."
+        known["clocks"] = Function("_clocks", "values", summary, clocks)
+    if parts := nonlinear_in_functions(rates, t):
+        summary = "The parts of the rates that are not linear in the rate functions."
+        known["nonlinear"] = Function("_nonlinear_parts", "t, values", summary, parts)
+        inputs = sp.Tuple(*parts, *(call.args[0] for call in calls))
+        used = inputs.free_symbols - {t} | inputs.atoms(AppliedUndef)
+        known["parameters"] = tuple(sorted({atom.name for atom in used}))
+    return Call("RateFunctions", names, **known)
 
 
 def _cutters(found: Breakpoints) -> tuple[Call, ...]:

@@ -9,6 +9,7 @@ from liesym.kernels.core.arrays import Array
 
 Values = dict[str, Any]
 Formulas = Callable[..., Any]
+Rows = Array | slice | list[int] | int
 
 
 class RateModel(NamedTuple):
@@ -53,13 +54,13 @@ class Job(NamedTuple):
     def has_arrays(self) -> bool:
         return any(isinstance(value, np.ndarray) for value in self.values.values())
 
-    def values_at(self, rows: Any) -> Values:
+    def values_at(self, rows: Rows) -> Values:
         return {
             name: value[rows] if isinstance(value, np.ndarray) else value
             for name, value in self.values.items()
         }
 
-    def select(self, rows: Any, t0: Array | None = None, t: Array | None = None) -> "Job":
+    def select(self, rows: Rows, t0: Array | None = None, t: Array | None = None) -> "Job":
         """Some of the rows, perhaps over other intervals."""
         return self._replace(
             values=self.values_at(rows),

@@ -8,7 +8,7 @@ from liesym.kernels.core.jets import log_jet
 from liesym.kernels.linear_system.fundamental_matrix import transfer
 from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.composition import running_products
-from liesym.kernels.quadrature.panels import Panels, edge_margin, panel_rule
+from liesym.kernels.quadrature.panels import Panels, panel_rule
 from liesym.kernels.quadrature.rates import Sampled
 
 
@@ -16,9 +16,7 @@ def solutions_to_end(system: LinearSystem, job: Job, panels: Panels, sampled: Sa
     """[jet, panel, node, to, from], on each panel by the quickest way that is accurate there."""
     width = panels.end - panels.start
     before_end = width[:, None] * panel_rule().nodes[::-1]
-    if jumps_move := job.wrt and job.model.moving_switches:
-        # An arrival at a panel's start comes just after a jump there, and must not feel it move.
-        before_end[:, 0] -= 2 * edge_margin(job.origin[panels.row] + panels.start, width)
+    jumps_move = job.wrt and job.model.moving_switches
     result = np.empty((len(sampled.rates), *before_end.shape, system.size, system.size))
     left = np.arange(len(width))
     if system.closed:
@@ -90,6 +88,11 @@ def _gap_by_gap(system: LinearSystem, job: Job, panels: Panels, before_end: Arra
     edges = (panels.end - shift)[:, None] + np.c_[-before_end, onward]
     gaps = job.select(each, edges[:, :-1].ravel(), edges[:, 1:].ravel())
     origin = np.repeat(job.origin[row] + shift, before_end.shape[1])
-    steps = transfer(system, gaps._replace(origin=origin))
-    result = running_products(system.compose, steps, each, backwards=True)
+    gaps = gaps._replace(origin=origin)
+    result = running_products(system.compose, transfer(system, gaps), each, backwards=True)
+    if job.wrt and job.model.moving_switches:
+        # An arrival at a panel's start comes just after a jump there, and must not feel it move.
+        first = np.arange(0, len(each), before_end.shape[1])
+        fixed = gaps.select(first)._replace(model=job.model._replace(moving_switches=None))
+        result[:, first] = system.compose(result[:, first + 1], transfer(system, fixed))
     return result.reshape(len(result), *before_end.shape, system.size, system.size)

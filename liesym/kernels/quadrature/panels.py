@@ -1,15 +1,19 @@
-"""Cutting intervals into panels, and the nodes of a panel."""
+"""Cutting intervals into panels, and the Clenshaw-Curtis rule on a panel."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from liesym.kernels.core.arrays import Array, ragged_ranges
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.batch import Job, Rows
 
 MAX_PANELS = 2**17
+# Times closer than this share of their size may be one time, rounded in two ways.
+TIME_ROUNDING = 2e-15
+# Rates are read at least this share of a panel's width inside it, which keeps off a pole at t = 0.
+EDGE_SHARE = 1e-13
 
 
 class TooManyPanelsError(ValueError):
@@ -27,8 +31,13 @@ class Panels(NamedTuple):
     start: Array
     end: Array
 
-    def take(self, which: Any) -> "Panels":
+    def take(self, which: Rows) -> "Panels":
         return Panels(self.row[which], self.start[which], self.end[which])
+
+    def halves(self) -> "Panels":
+        both, middle = Panels(*(field.repeat(2) for field in self)), (self.start + self.end) / 2
+        both.end[::2] = both.start[1::2] = middle
+        return both
 
 
 class Rule(NamedTuple):
@@ -36,51 +45,74 @@ class Rule(NamedTuple):
 
     nodes: Array
     weights: Array
+    series: Array  # to the Chebyshev coefficients
     running: Array  # to the integral from 0 up to each node
+    derivative: Array  # to the derivative at each node
     tail: Array  # to the last Chebyshev coefficients, which bound the error
     dense: Array  # to the interpolant on a fine, even grid
+
+    def interpolation(self, fractions: Array) -> Array:
+        """The matrix to the interpolant at these points of [0, 1]."""
+        return self.series @ chebyshev.chebvander(2 * fractions - 1, len(self.nodes) - 1).T
 
 
 @cache
 def panel_rule() -> Rule:
     degree = 32
     points = -np.cos(np.linspace(0, np.pi, degree + 1))
-    to_series = np.linalg.inv(chebyshev.chebvander(points, degree))
-    running = chebyshev.chebval(points, chebyshev.chebint(to_series, lbnd=-1)) / 2
+    series = np.linalg.inv(chebyshev.chebvander(points, degree))
+    running = chebyshev.chebval(points, chebyshev.chebint(series, lbnd=-1)) / 2
     running[:, 0] = 0
-    dense = chebyshev.chebval(np.linspace(-1, 1, 513), to_series)
-    return Rule((points + 1) / 2, running[:, -1].copy(), running, to_series[-3:].T.copy(), dense)
+    return Rule(
+        nodes=(points + 1) / 2,
+        weights=running[:, -1].copy(),
+        series=series.T.copy(),
+        running=running,
+        derivative=2 * chebyshev.chebval(points, chebyshev.chebder(series)),
+        tail=series[-3:].T.copy(),
+        dense=chebyshev.chebval(np.linspace(-1, 1, 513), series),
+    )
 
 
 def edge_margin(edge: Array, width: Array) -> Array:
     """How far inside a panel its rates are read, to be on the right side of a jump at the edge."""
-    return np.minimum(2e-15 * abs(edge) + 1e-13 * width, width / 2)
+    return np.minimum(TIME_ROUNDING * abs(edge) + EDGE_SHARE * width, width / 2)
 
 
-def node_times(job: Job, panels: Panels) -> Array:
-    """The times at which rates are read, one panel a row."""
-    width, origin = panels.end - panels.start, job.origin[panels.row]
-    start, end = origin + panels.start, origin + panels.end
-    times = start[:, None] + width[:, None] * panel_rule().nodes
+def times_within(start: Array, end: Array, fractions: Array) -> Array:
+    """The times at these fractions of each interval, kept off its edges; one interval a row."""
+    width = end - start
+    times = start[:, None] + width[:, None] * fractions
     first, last = start + edge_margin(start, width), end - edge_margin(end, width)
     return np.minimum(np.maximum(times, first[:, None]), last[:, None])
 
 
-def cut_panels(job: Job, panels: Panels, row: Array, times: Array) -> Panels:
+def node_times(job: Job, panels: Panels) -> Array:
+    """The times at which rates are read, one panel a row."""
+    origin = job.origin[panels.row]
+    return times_within(origin + panels.start, origin + panels.end, panel_rule().nodes)
+
+
+def _row_ends(panels: Panels) -> tuple[Array, Array]:
+    is_last = np.append(panels.row[1:] != panels.row[:-1], True)
+    return panels.start[np.append(True, is_last[:-1])], panels.end[is_last]
+
+
+def cut_panels(panels: Panels, origin: Array, row: Array, times: Array) -> Panels:
     """Add edges at `times`, leaving out those that rounding cannot tell from a neighbour."""
-    local = times - job.origin[row]
-    blur = 2e-15 * abs(times)
-    inside = (local > job.t0[row] + blur) & (local < job.t[row] - blur)
+    first, last = _row_ends(panels)
+    local, blur = times - origin[row], TIME_ROUNDING * abs(times)
+    inside = (local > first[row] + blur) & (local < last[row] - blur)
     if not inside.any():
         return panels
     row = np.concatenate([panels.row, row[inside]])
     start = np.concatenate([panels.start, local[inside]])
     order = np.lexsort((start, row))
     row, start = row[order], start[order]
-    apart = np.diff(start) > 2e-15 * abs(start + job.origin[row])[1:]
+    apart = np.diff(start) > TIME_ROUNDING * abs(start + origin[row])[1:]
     keep = np.concatenate([[True], apart | (row[1:] != row[:-1])])
     row, start = row[keep], start[keep]
-    end = job.t[row]
+    end = last[row]
     end[:-1] = np.where(row[1:] == row[:-1], start[1:], end[:-1])
     return Panels(row, start, end)
 
@@ -91,13 +123,23 @@ def counted_ranges(counts: Array) -> tuple[Array, Array]:
     return ragged_ranges(counts.astype(np.int64))
 
 
+def cut_at_knots(
+    panels: Panels, origin: Array, knots: Array, offset: float = 0, scale: float = 1
+) -> Panels:
+    """Add edges where offset + scale t is one of the sorted knots; both may be arrays by row."""
+    if not len(knots):
+        return panels
+    low, high = np.sort(np.searchsorted(knots, offset + scale * (origin + _row_ends(panels))), 0)
+    row, step = counted_ranges(high - low)
+    offsets, scales = (x[row] if np.ndim(x) else x for x in map(np.asarray, (offset, scale)))
+    return cut_panels(panels, origin, row, (knots[low[row] + step] - offsets) / scales)
+
+
 def first_panels(job: Job) -> Panels:
     """Each interval, cut wherever its rates are known to jump, bend or peak."""
-    panels = Panels(np.arange(len(job.t)), job.t0, job.t)
-    if len(job.breakpoints):
-        low = np.searchsorted(job.breakpoints, job.origin + job.t0)
-        row, step = counted_ranges(np.searchsorted(job.breakpoints, job.origin + job.t) - low)
-        panels = cut_panels(job, panels, row, job.breakpoints[low[row] + step])
+    panels = cut_at_knots(Panels(np.arange(len(job.t)), job.t0, job.t), job.origin, job.breakpoints)
+    if job.model.functions:
+        panels = job.model.functions.cut(job, panels)
     for cutter in job.model.cutters:
         panels = cutter.cut(job, panels)
     return panels

@@ -68,20 +68,13 @@ def sample_rates(job: Job, panels: Panels) -> Sampled:
     if model.is_markov:
         _check_dips(job, panels, times, rates[0])
     if job.wrt:
-        slopes = model.gradients(times, job.values_at(panels.row[:, None]))
-        zero = [0] * rates.shape[1]
-        layers = [stack_formulas(slopes.get(name, zero), times.shape) for name in job.wrt]
-        rates = np.concatenate([rates, layers])
-        if not np.isfinite(rates).all():
-            # Where a rate vanishes, a factor such as log(t) beside it does not matter.
-            rates[~np.isfinite(rates) & (rates[0] == 0)] = 0
-            _check_slopes(job, rates)
+        rates = np.concatenate([rates, _rate_slopes(job, panels.row, times)])
     flat = rates.reshape(-1, *times.shape)
     constant = (flat == flat[..., :1]).all(axis=(0, 2))
     error = (abs(flat @ panel_rule().tail).sum(axis=-1) * width).T
     size = (abs(flat) @ panel_rule().weights * width).T
     if job.wrt and model.moving_switches:
-        impulse = model.moving_switches.impulse(job, panels, rates[0, :, :, 0])
+        impulse = model.moving_switches.impulse(job, panels)
         rates[1:, :, :, 0] += impulse
         constant &= ~impulse.any(axis=(0, 1))
     if job.rate_floor:
@@ -90,7 +83,21 @@ def sample_rates(job: Job, panels: Panels) -> Sampled:
     return Sampled(rates, constant, error, size)
 
 
-def _check_slopes(job: Job, rates: Array) -> None:
-    for name, slopes in zip(job.wrt, rates[1:], strict=True):
-        if not np.isfinite(slopes).all():
+def _rate_slopes(job: Job, row: Array, times: Array) -> Array:
+    """[parameter, rate, panel, node]: the derivatives between jumps."""
+    model, values = job.model, job.values_at(row[:, None])
+    formulas, zero = model.gradients(times, values), [0] * len(model.names)
+    slopes = np.array([stack_formulas(formulas.get(name, zero), times.shape) for name in job.wrt])
+    if np.isfinite(slopes).all():
+        return slopes
+    rates = stack_formulas(model.rates(times, values), times.shape)
+    for name, slope in zip(job.wrt, slopes, strict=True):
+        # The chain rule gives 0 times infinity where a power is switched off or saturated, as in
+        # max(0, x)^n. There the rate does not move with the parameter at all.
+        for direction in (1, -1):
+            moved = values[name] + direction * (1e-9 * abs(values[name]) + 1e-12)
+            nearby = stack_formulas(model.rates(times, values | {name: moved}), times.shape)
+            slope[~np.isfinite(slope) & ((abs(nearby - rates) < 1e-290) | (nearby == rates))] = 0
+        if not np.isfinite(slope).all():
             raise ValueError(f"The rates have no finite derivative in {name!r} at this value.")
+    return slopes

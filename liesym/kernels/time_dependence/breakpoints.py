@@ -1,5 +1,6 @@
 """The places where a rate's own formula says that it jumps, bends or peaks."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,19 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job, stack_formulas
 from liesym.kernels.quadrature.panels import (
+    MAX_PANELS,
     Panels,
     counted_ranges,
     cut_panels,
-    edge_margin,
     node_times,
     panel_rule,
+    times_within,
 )
+
+# A dip below zero of less than this share of a function's size is rounding error.
+SHALLOWEST_DIP = 1e-13
+# Each closer look narrows a gap between nodes twentyfold at least.
+MAX_CLOSER_LOOKS = 8
 
 
 class Points(NamedTuple):
@@ -24,7 +31,7 @@ class Points(NamedTuple):
     def cut(self, job: Job, panels: Panels) -> Panels:
         times = stack_formulas(self.formulas(job.values), job.t.shape, complex).real
         row = np.tile(np.arange(len(job.t)), len(times))
-        return cut_panels(job, panels, row, times.ravel())
+        return cut_panels(panels, job.origin, row, times.ravel())
 
 
 class Lattices(NamedTuple):
@@ -39,59 +46,80 @@ class Lattices(NamedTuple):
             first = np.ceil((job.origin + job.t0 - offset) / spacing)
             count = np.floor((job.origin + job.t - offset) / spacing) - first + 1
             row, step = counted_ranges(np.where(np.isfinite(count), count, 0))
-            panels = cut_panels(job, panels, row, offset[row] + spacing[row] * (first[row] + step))
+            times = offset[row] + spacing[row] * (first[row] + step)
+            panels = cut_panels(panels, job.origin, row, times)
         return panels
 
 
 class SignChanges(NamedTuple):
-    """The zeros of functions of time, innermost first, found by narrowing their brackets."""
+    """The zeros of switching functions, innermost first.
+
+    A gap between two nodes is looked at more closely unless the panel's interpolant shows that the
+    function is monotone there, or stays clear of zero. So a threshold that is barely crossed is
+    found, however briefly.
+    """
 
     formulas: Formulas
     number: int
 
     def cut(self, job: Job, panels: Panels) -> Panels:
-        signs = None
+        values = None
         for index in range(self.number):
-            if signs is None:
+            if values is None:
                 times = node_times(job, panels)
-                signs = self._above(times, job.values_at(panels.row[:, None]))
-            panel, node = np.nonzero(signs[index, :, 1:] != signs[index, :, :-1])
-            if len(panel):
-                row, low, high = panels.row[panel], times[panel, node], times[panel, node + 1]
-                zeros = self._zeros(index, low, high, job.values_at(row[:, None]))
-                panels, signs = cut_panels(job, panels, row, zeros), None
+                values = self._read(job, panels.row, times)
+            brackets = self._brackets(index, job, panels.row, times, values[index])
+            if len(brackets.row):
+                zeros = self._zeros(index, job, brackets)
+                panels, values = cut_panels(panels, job.origin, brackets.row, zeros), None
         return panels
 
-    def _zeros(self, index: int, low: Array, high: Array, values: dict) -> Array:
-        bits, each = 7 if len(low) < 50 else 2, np.arange(len(low))
+    def _read(self, job: Job, row: Array, times: Array) -> Array:
+        found = self.formulas(times, job.values_at(row[:, None]))
+        return stack_formulas([np.real(x) for x in found], times.shape)
+
+    def _brackets(self, index: int, job: Job, row: Array, times: Array, values: Array) -> Panels:
+        """Intervals in each of which the function changes sign once."""
+        found, rounding = [], SHALLOWEST_DIP * np.median(abs(values), axis=1)
+        for looks_left in reversed(range(MAX_CLOSER_LOOKS)):
+            doubtful = _may_hide_zeros(values, rounding)
+            if not looks_left or np.count_nonzero(doubtful) > MAX_PANELS:
+                doubtful[:] = False
+            panel, gap = np.nonzero(np.diff(values > 0) & ~doubtful)
+            found.append((row[panel], times[panel, gap], times[panel, gap + 1]))
+            panel, gap = np.nonzero(doubtful)
+            if not len(panel):
+                break
+            row, rounding = row[panel], rounding[panel]
+            start, end = times[panel, gap], times[panel, gap + 1]
+            times = times_within(start, end, panel_rule().nodes)
+            times[:, 0], times[:, -1] = start, end
+            values = self._read(job, row, times)[index]
+        return Panels(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _zeros(self, index: int, job: Job, brackets: Panels) -> Array:
+        """Bisection, with many bits at a step where the brackets are few."""
+        row, low, high = brackets
+        bits, each = 7 if len(row) < 50 else 2, np.arange(len(row))
         for _ in range(56 // bits):
             times = np.linspace(low, high, 2**bits + 1, axis=1)
-            above = self._above(times, values)[index]
+            above = self._read(job, row, times)[index] > 0
             first = (above[:, 1:] != above[:, :1]).argmax(axis=1)
             low, high = times[each, first], times[each, first + 1]
         return high
 
-    def _above(self, times: Array, values: dict) -> Array:
-        return stack_formulas(
-            [np.real(x) > 0 for x in self.formulas(times, values)], times.shape, bool
-        )
+
+@cache
+def _to_bulges() -> Array:
+    """To twice the distance by which a parabola leaves its chord, at each end of each gap."""
+    rule = panel_rule()
+    curvature = rule.derivative @ rule.derivative
+    return np.array([curvature[:, :-1], curvature[:, 1:]]) * np.diff(rule.nodes) ** 2 / 4
 
 
-class MovingSwitches(NamedTuple):
-    """Jumps whose time depends on parameters, as (rate, time since, {name: velocity})."""
-
-    formulas: Formulas
-
-    def impulse(self, job: Job, panels: Panels, after: Array) -> Array:
-        """The delta function in the rates' derivatives, as a value at each panel's first node."""
-        width = panels.end - panels.start
-        start = job.origin[panels.row] + panels.start
-        values, margin = job.values_at(panels.row), edge_margin(start, width)
-        velocity = np.zeros((len(job.wrt), *after.shape))
-        for rate, distance, speeds in self.formulas(start, values):
-            here = (abs(distance) <= margin / 2) & (width > 0)
-            for index, name in enumerate(job.wrt):
-                velocity[index, rate] = np.where(here, speeds.get(name, 0), velocity[index, rate])
-        before = stack_formulas(job.model.rates(start - margin, values), start.shape)
-        step = (before - after) / (width * panel_rule().weights[0])
-        return np.where(velocity != 0, velocity * step, 0)
+def _may_hide_zeros(values: Array, rounding: Array) -> Array:
+    """For each gap between nodes, whether it may hold more zeros than its ends show."""
+    error = abs(values @ panel_rule().tail).sum(axis=1, keepdims=True)
+    bulge = abs(values @ _to_bulges()).max(axis=0) + 4 * error
+    nearest = np.minimum(abs(values[:, :-1]), abs(values[:, 1:])) * ~np.diff(values > 0)
+    return (nearest < bulge) & (abs(np.diff(values)) < 4 * bulge) & (bulge > rounding[:, None])

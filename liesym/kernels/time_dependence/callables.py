@@ -1,94 +1,241 @@
 """Rates that the user supplies as numbers, callables or splines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from liesym.kernels.core.arrays import Array
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.batch import Formulas, Job, stack_formulas
+from liesym.kernels.quadrature.panels import MAX_PANELS, Panels, TooManyPanelsError, cut_at_knots
+from liesym.kernels.time_dependence.scan import (
+    BLOCK_POINTS,
+    jumps_and_kinks,
+    resolving_cuts,
+    stretches_to_scan,
+)
+
+# Over an array of times these can hide a short window, and be right at every other time.
+HIDING_REDUCTIONS = frozenset(["all", "any", "prod", "min", "max", "amin", "amax", "reduce"])
+# NumPy's loops over arrays round differently from its functions of one number.
+ARRAY_ROUNDING = 1e-12
 
 
-def value_at(rate: Any, t: Array) -> Any:
+class SuppliedRate:
+    """A user's function, made to take arrays, and the times between which it is smooth.
+
+    What the function returns for one time is the truth. It is handed arrays only for as long as
+    its answers to them agree with that.
+    """
+
+    def __init__(self, name: str, function: Callable, dtype: type) -> None:
+        self.name, self.function, self.dtype = name, function, dtype
+        self.is_spline = type(function).__module__.startswith("scipy.interpolate")
+        self.takes_arrays = self.is_spline or not HIDING_REDUCTIONS & set(_names_used(function))
+        self.knots = np.empty(0)
+        # The times beyond which it may have no values.
+        self.covered = (-np.inf, np.inf)
+
+    def __call__(self, t: Array) -> Array:
+        times = np.asarray(t, dtype=float).ravel()
+        values = self._on_array(times) if self.takes_arrays and len(times) > 1 else None
+        if values is None:
+            values = self._one_by_one(times)
+        if values.size != times.size or values.dtype.kind not in "biufcO":
+            raise ValueError(f"Rate function {self.name!r} must return one number for each time.")
+        if values.dtype.kind != "c":
+            return values.astype(float, copy=False).reshape(np.shape(t))
+        if self.dtype is not complex and values.imag.any():
+            raise ValueError(f"Rate function {self.name!r} must be real in this model.")
+        return (values if self.dtype is complex else values.real).reshape(np.shape(t))
+
+    def _on_array(self, times: Array) -> Array | None:
+        with suppress(Exception):
+            values = np.array(self.function(times.copy()))
+            if values.shape == times.shape and (self.is_spline or self._agrees(times, values)):
+                return values
+        self.takes_arrays = False
+        return None
+
+    def _agrees(self, times: Array, values: Array) -> bool:
+        some = list({0, len(times) // 2, len(times) - 1, values.argmin(), values.argmax()})
+        with suppress(Exception):
+            single = np.ravel(list(map(self.function, times[some].tolist()))) * 1.0
+            rounding = ARRAY_ROUNDING * (abs(single) + 1e-3 * np.fmax.reduce(abs(single)))
+            apart = abs(values[some] - single) > rounding
+            return not (apart | (np.isnan(single) != np.isnan(values[some] * 1.0))).any()
+        # It takes nothing but arrays.
+        return True
+
+    def _one_by_one(self, times: Array) -> Array:
+        with suppress(Exception):
+            return np.array(list(map(self.function, times.tolist())))
+        return np.array([np.squeeze(self._at(time)) for time in times.tolist()])
+
+    def _at(self, time: float) -> complex:
+        try:
+            return self.function(time)
+        except Exception as error:
+            if isinstance(error, ArithmeticError | ValueError):
+                fault = "is not finite"
+            else:
+                fault = f"raises {type(error).__name__}"
+                with suppress(Exception):
+                    return np.asarray(self.function(np.full(2, time)))[0]
+            message = f"Rate function {self.name!r} {fault} at {time:.9g}: {error}."
+            raise ValueError(message) from error
+
+    def find_knots(self, start: Array, end: Array) -> None:
+        """Over these intervals of its own time: a spline's knots, and what a scan reveals."""
+        stretches, spacing = stretches_to_scan(start, end, np.zeros(len(start), int))
+        if not len(spacing):
+            return
+        self.knots = _spline_knots(self.function, stretches.start.min(), stretches.end.max())
+        if self.is_spline and hasattr(self.function, "c") and len(self.knots):
+            return
+        stretch, zero = np.arange(len(spacing)), np.zeros(len(spacing))
+        panels = cut_at_knots(stretches._replace(row=stretch), zero, self.knots)
+        cuts, rough = resolving_cuts(lambda _, t: self(t)[None], panels, spacing[panels.row])
+        edges = jumps_and_kinks(self, rough.start, rough.end)
+        self.knots = np.unique(np.concatenate([self.knots, cuts, edges]))
+        self.covered = stretches.start.min(), stretches.end.max()
+
+    def piece_around(self, t: Array) -> tuple[Array, Array]:
+        """The knots before and after each time."""
+        knots = np.concatenate([[-np.inf], self.knots, [np.inf]])
+        after = np.searchsorted(knots, t, "right")
+        return knots[after - 1], knots[after]
+
+
+def _names_used(function: object, depth: int = 3) -> Iterator[str]:
+    """The names in a function's code, and in that of the plain functions which it calls."""
+    if isinstance(function, CodeType):
+        yield from function.co_names
+        inner = [part for part in function.co_consts if isinstance(part, CodeType)]
+        yield from (name for part in inner for name in _names_used(part))
+    elif isinstance(function, FunctionType):
+        yield from (names := list(_names_used(function.__code__)))
+        helpers = [function.__globals__.get(name) for name in names]
+        with suppress(ValueError):  # A closure's cell may be empty.
+            helpers += [cell.cell_contents for cell in function.__closure__ or ()]
+        for helper in helpers if depth else ():
+            if isinstance(helper, FunctionType) and helper.__module__ == function.__module__:
+                yield from _names_used(helper, depth - 1)
+    elif depth and not isinstance(function, np.vectorize):
+        method = getattr(function, "__func__", type(function).__call__)
+        yield from _names_used(
+            function.func if isinstance(function, partial) else method, depth - 1
+        )
+
+
+def _spline_knots(function: Callable, first: float, last: float) -> Array:
+    """The knots of one of SciPy's interpolators, repeated from first to last if it is periodic."""
+    if not any(kind.__module__.startswith("scipy.") for kind in type(function).__mro__):
+        return np.empty(0)
+    if hasattr(function, "get_knots"):
+        return np.unique(function.get_knots())
+    knots = np.sort(np.ravel(getattr(function, "x", getattr(function, "t", ()))))
+    if getattr(function, "extrapolate", None) != "periodic":
+        return np.unique(knots)
+    # A B-spline has k more knots at each end than the interval that it repeats.
+    extra = getattr(function, "k", 0)
+    knots = np.unique(knots[extra : len(knots) - extra])
+    period = knots[-1] - knots[0]
+    earliest, latest = np.floor((np.array([first, last]) - knots[0]) / period)
+    if (latest - earliest) * len(knots) > 2**5 * MAX_PANELS:
+        raise TooManyPanelsError
+    return (knots[:-1] + period * np.arange(earliest, latest + 2)[:, None]).ravel()
+
+
+def value_at(rate: SuppliedRate | Array, t: Array) -> Array:
     """A rate function that may have been given as a number."""
     return rate(t) if callable(rate) else rate
 
 
-def _call_once(function: Callable, time: float) -> Any:
-    try:
-        return function(time)
-    except (TypeError, AttributeError, IndexError):
-        return np.asarray(function(np.full(2, time)))[0]
+def slope_at(rate: SuppliedRate | Array, t: Array) -> Array | float:
+    """Its derivative: that of the polynomial through seven close points between the same knots."""
+    if not callable(rate):
+        return 0.0
+    low, high = np.clip(rate.piece_around(t), *rate.covered)
+    # Beyond a spline's last knot nothing sets a scale but the distance from it.
+    scale = np.where(np.isfinite(high - low), high - low, np.fmin(t - low, high - t) + 1)
+    step, offsets = np.nan_to_num(scale, posinf=1) / 2**10, np.arange(-3, 4)
+    centre = np.clip(t, low + 3.01 * step, high - 3.01 * step)
+    values = rate(centre + np.multiply.outer(offsets, step))
+    to_series = np.linalg.inv(polynomial.polyvander(offsets, 6))
+    series = polynomial.polyder(np.tensordot(to_series, values - values[3], 1))
+    return polynomial.polyval((t - centre) / step, series, tensor=False) / step
 
 
-def _call_on_array(name: str, function: Callable, dtype: type, t: Array) -> Array:
-    times = np.array(t, dtype=float).ravel()
-    try:
-        # An array of one would slip through a function that is meant for single numbers.
-        values = np.asarray(function(times)) if len(times) > 1 else np.empty(())
-    except (TypeError, ValueError, AttributeError, IndexError):
-        values = np.empty(())
-    if values.shape != times.shape:
-        # The function takes one time only, as math.exp does, or an `if` on t.
-        try:
-            values = np.array([_call_once(function, time) for time in times.tolist()])
-        except (ArithmeticError, ValueError) as error:
-            raise ValueError(f"Rate function {name!r} is not finite: {error}.") from error
-    if values.shape != times.shape or values.dtype.kind not in "biufcO":
-        raise ValueError(f"Rate function {name!r} must return one number for each time.")
-    if values.dtype.kind != "c":
-        return values.astype(float).reshape(np.shape(t))
-    if dtype is not complex and values.imag.any():
-        raise ValueError(f"Rate function {name!r} must be real in this model.")
-    return (values if dtype is complex else values.real).reshape(np.shape(t))
-
-
-def _spline_knots(function: Any) -> Array | None:
-    if not any(kind.__module__.startswith("scipy.") for kind in type(function).__mro__):
-        return None
-    if hasattr(function, "get_knots"):
-        return function.get_knots()
-    return getattr(function, "x", getattr(function, "t", None))
-
-
-def _rough_places(function: Callable, first: float, last: float) -> Array:
-    """Times that fence in each feature wider than 1e-4 of the span, so that none is skipped."""
-    blocks, per_block = 512, 32
-    edges = np.linspace(first, last, blocks + 1)
-    step = (last - first) / (blocks * per_block)
-    values = function(first + step * (np.arange(blocks * per_block) + 0.5))
-    roughness = np.pad(abs(np.diff(values, 6)), 3)
-    smooth = roughness <= 1e-8 * abs(values) + 1e-13 * abs(values).max()
-    rough = np.flatnonzero(~smooth.reshape(blocks, per_block).all(axis=1))
-    return edges[np.concatenate([rough, rough + 1])]
-
-
-def _windows(job: Job) -> list[Array]:
-    """The stretches to scan: everything, and for rows with one start, a few shorter ones."""
-    ends, spans = np.concatenate([job.t0, job.t]), job.t - job.t0
-    if np.ptp(job.t0) or spans.min() < 0:
-        return [np.array([ends.min(), ends.max()])]
-    spans = np.sort(spans[spans > 0])[::-1]
-    longest = np.unique(np.floor(np.log(spans) / np.log(1.6)), return_index=True)[1]
-    return [job.t0[0] + np.array([0, span]) for span in spans[longest]]
+def since_knot(rate: SuppliedRate | Array, t: Array) -> Array | float:
+    """The time since its nearest knot, where it may jump; negative if that is still to come."""
+    if not callable(rate):
+        return np.inf
+    before, after = rate.piece_around(t)
+    return np.where(t - before < after - t, t - before, t - after)
 
 
 class RateFunctions(NamedTuple):
-    """The parameters that may be functions of time."""
+    """The parameters that may be functions of time, and how the rates use them."""
 
     names: tuple[str, ...]
+    # clocks(values) holds, for each name, the (offset, scale) of each use f(offset + scale t).
+    clocks: Formulas | None = None
+    # nonlinear(t, values) lists the parts of the rates that are not linear in these functions, and
+    # so can have features of their own. They and the clocks depend on `parameters` alone.
+    nonlinear: Formulas | None = None
+    parameters: tuple[str, ...] = ()
 
     def prepare(self, job: Job) -> Job:
-        """Make each function take arrays, and add its breakpoints."""
-        values, cuts = dict(job.values), [job.breakpoints]
+        """The job with functions that take arrays, and are resolved over its finite intervals."""
+        values = dict(job.values)
+        ends = job.origin + np.array([job.t0, job.t])
         for name in self.names:
-            function = values[name]
-            if callable(function) and len(job.t):
-                values[name] = partial(_call_on_array, name, function, job.model.dtype)
-                knots = _spline_knots(function)
-                if knots is None:
-                    cuts += [_rough_places(values[name], *window) for window in _windows(job)]
-                else:
-                    cuts.append(np.ravel(knots))
-        return job._replace(values=values, breakpoints=np.unique(np.concatenate(cuts)))
+            if callable(function := values[name]):
+                function = function.function if isinstance(function, SuppliedRate) else function
+                values[name] = SuppliedRate(name, function, job.model.dtype)
+                own = [offset + scale * ends for offset, scale in self._clocks(job, name)]
+                values[name].find_knots(*np.sort(np.concatenate(own, axis=1), axis=0))
+        job = job._replace(values=values)
+        if self.nonlinear is None or not job.has_callables or not len(job.t):
+            return job
+        cuts = self._scan(self.nonlinear, job, *np.sort(ends, axis=0))
+        return job._replace(breakpoints=np.union1d(job.breakpoints, cuts))
+
+    def cut(self, job: Job, panels: Panels) -> Panels:
+        for name in self.names:
+            if isinstance(rate := job.values[name], SuppliedRate):
+                for clock in self._clocks(job, name):
+                    panels = cut_at_knots(panels, job.origin, rate.knots, *clock)
+        return panels
+
+    def _clocks(self, job: Job, name: str) -> list[tuple[float, float]]:
+        return self.clocks(job.values)[name] if self.clocks else [(0, 1)]
+
+    def _scan(self, nonlinear: Formulas, job: Job, start: Array, end: Array) -> Array:
+        arrays = [job.values[x] for x in self.parameters if isinstance(job.values[x], np.ndarray)]
+        group = np.zeros(len(start), int)
+        if arrays:
+            group = np.unique(np.column_stack(arrays), axis=0, return_inverse=True)[1].ravel()
+        stretches, spacing = stretches_to_scan(start, end, group)
+        cuts = [np.empty(0)]
+        for first in range(0, len(spacing), 16):
+            some, step = stretches.take(slice(first, first + 16)), spacing[first : first + 16]
+            own = job.select(some.row, some.start, some.end)._replace(origin=np.zeros(len(step)))
+
+            def read(row: Array, times: Array, own: Job = own) -> Array:
+                parts = nonlinear(times, own.values_at(row[:, None]))
+                return stack_formulas(parts, times.shape, own.model.dtype)
+
+            panels = self.cut(own, some._replace(row=np.arange(len(step))))
+            cuts.append(resolving_cuts(read, panels, step[panels.row])[0])
+        found = np.unique(np.concatenate(cuts))
+        if not group.any() or not len(found):
+            return found
+        # All rows share the cuts, so a grid keeps their number from growing with that of the rows.
+        grid = BLOCK_POINTS * spacing.min()
+        return grid * np.union1d(np.floor(found / grid), np.ceil(found / grid))

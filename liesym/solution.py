@@ -11,6 +11,7 @@ from liesym.algebra.lie_algebra import LieAlgebra, operator_list
 from liesym.algebra.truncation import Truncate
 from liesym.derivation.generating.substitution import Initial, Names
 from liesym.derivation.heisenberg import heisenberg
+from liesym.derivation.matrix import Spins, propagator_matrix
 from liesym.derivation.stages import Derivation
 from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
@@ -205,17 +206,109 @@ class Solution(Displayed):
 
         return covariance(*self._derivation.asked("covariance", initial, species))
 
-    def heisenberg(self, X: Any) -> sp.Expr:
-        """U^-1 X U, for any polynomial X in the model's operators.
+    def heisenberg(self, X: sp.Expr | sp.MatrixBase) -> sp.Expr:
+        """The operator U^-1 X U of the Heisenberg picture.
 
+        Parameters
+        ----------
+        X : SymPy expression or square matrix
+            Any polynomial in the model's operators. It need not be in the algebra.
+
+        Returns
+        -------
+        SymPy expression or matrix
+            The result in the operators of X and of H, with real coefficients where Heisenberg's
+            equations are real. It holds where its denominators are not zero.
+
+        Raises
+        ------
+        ModelError
+            If X is not made of the model's operators.
+        NotClosedError
+            If the result is no polynomial in the operators.
+
+        Examples
+        --------
+        >>> import sympy as sp
         >>> import liesym as ls
-        >>> from sympy.physics.quantum import Dagger
-        >>> from sympy.physics.quantum.boson import BosonOp
-        >>> a, (t, omega) = BosonOp("a"), sp.symbols("t omega")
-        >>> ls.solve(omega * Dagger(a) * a, t, schrodinger=True).heisenberg(a)
-        exp(-I*omega*t)*a
+        >>> x, p = sp.symbols("x p", commutative=False)
+        >>> t, omega = sp.symbols("t omega")
+        >>> H = (p**2 + omega**2 * x**2) / 2
+        >>> ls.solve(H, t, relations={(x, p): sp.I}, schrodinger=True).heisenberg(x)
+        cos(omega*t)*x + sin(omega*t)*p/omega
         """
-        return heisenberg(self._derivation.product, as_expression(X, "X"), self.coefficients)
+        X = as_expression(X, "X")
+        return heisenberg(self._derivation.product, X, lambda: self.coefficients)
+
+    def matrix(self, *, spin: Spins = None) -> sp.ImmutableMatrix:
+        """U(t) as a matrix, for matrices and for Pauli, spin and fermion operators.
+
+        Parameters
+        ----------
+        spin : number or sequence of numbers, optional
+            The size j of the spins, one of 0, 1/2, 1, ..., or one size for each spin in the order
+            of their names. Spin operators need it, and other models take none.
+
+        Returns
+        -------
+        SymPy matrix of shape (states, states)
+            The entries U[to, from], with the states in the order of ``Solver.propagator``. They
+            hold where their denominators are not zero. Where there is no closed form, they hold
+            integrals, or the functions g_i(t) of ``equations``.
+
+        Raises
+        ------
+        ModelError
+            If ``spin`` is missing, needless, or no multiple of 1/2.
+        UnsupportedError
+            If the operators act on more than 64 states, as modes and counts do.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> from sympy.physics.quantum.spin import Jy
+        >>> t = sp.Symbol("t")
+        >>> ls.solve(2 * Jy, t, schrodinger=True).matrix(spin=1 / 2).tolist()
+        [[cos(t), -sin(t)], [sin(t), cos(t)]]
+        """
+        return propagator_matrix(self._derivation.product, spin, lambda: self.coefficients)
+
+    def apply(self, f: sp.Expr | complex) -> sp.Expr:
+        """The solution of a differential equation at time t, from the initial function ``f``.
+
+        Parameters
+        ----------
+        f : SymPy expression or number
+            The solution at t = 0, in the variables of the equation. Factors of first order take
+            any function. Under a Gaussian kernel, polynomials, exponentials, Gaussians, cases of
+            those such as ``Max(x - K, 0)``, and ``DiracDelta`` give closed forms, and any other
+            function gives a definite ``Integral``.
+
+        Returns
+        -------
+        SymPy expression
+            U(t) f, under ``conditions``. It holds g_i(t) where only an ODE defines that.
+
+        Raises
+        ------
+        ModelError
+            If ``f`` holds time or an operator.
+        UnsupportedError
+            If the model is no differential equation, or no rule applies a factor to ``f``.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> x, t = sp.symbols("x t")
+        >>> u = sp.Function("u")(x, t)
+        >>> ls.solve(sp.Eq(u.diff(t), t * u.diff(x, 2)), t).apply(x**2)
+        t**2 + x**2
+        """
+        from liesym.derivation.application.apply import apply
+
+        return apply(self._derivation, f)
 
     def to_python(self, path: PathLike | None = None) -> str:
         """The text of a solver module that needs only NumPy and SciPy; also written to ``path``."""

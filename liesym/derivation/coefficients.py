@@ -57,7 +57,7 @@ def integrate_product(product: Product, equations: Sequence[sp.Eq]) -> Coefficie
     """The coefficients by every rule, also those whose formulas are too slow for a solver."""
     t, rates = product.model.time, rates_of(equations)
     integrator = Integrator(t, sp.S.Zero, special=True)
-    solved, known = solve_system(rates, integrator), {}
+    solved, known = solve_system(rates, integrator), dict[sp.Expr, sp.Expr]()
     is_open = any(g == value for g, value in solved.items())
     for triple, ad in simple_triples(product.algebra._structure.ad) if is_open else ():
         unknowns = [product.unknowns[k] for k in triple]

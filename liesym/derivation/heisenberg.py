@@ -1,30 +1,41 @@
-"""U^-1 X U, for X inside the algebra or outside it."""
+"""U^-1 X U, for X inside the algebra or outside it.
 
-from collections.abc import Mapping, Sequence
+The brackets of X with the factors span a space that U keeps. Its members obey Heisenberg's linear
+equations, (U^-1 O U)' = U^-1 [O, H] U.
+"""
+
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 
 from liesym.algebra.closure import DEFAULT_MAX_DIMENSION
-from liesym.algebra.flow import Column
-from liesym.algebra.laurent import Ring
-from liesym.algebra.linear import Vector
+from liesym.algebra.linear import LinearMap, Vector
+from liesym.algebra.notation import combination, own_operators, spanned_by
 from liesym.algebra.space import Space
 from liesym.algebra.truncation import check_never_lowered
-from liesym.derivation.equations import inverse_flow
+from liesym.derivation.linear_flow import solved_directly, summed, transported
 from liesym.derivation.product import Product
 from liesym.errors import NotClosedError, UnsupportedError
 from liesym.operators.normal_form import normal_form
 from liesym.operators.recognition import check_member
+from liesym.operators.scalars import to_sympy
 from liesym.operators.weyl import Weyl
 
+Basis = list[tuple[sp.Expr | None, Vector]]
+"""Vectors, each with the operator that stands for it, or None for its normal form."""
+
 _MAX_ORBIT = 2 * DEFAULT_MAX_DIMENSION
-_MAX_OPS = 150
+_INSTEAD = (
+    "Its factors are those of solution.propagator. For numbers, take the matrix of U from "
+    "ls.direct(solution.model, max_count)().propagator(t)."
+)
 
 
-def heisenberg(product: Product, X: sp.Expr, coefficients: Sequence[sp.Expr]) -> sp.Expr:
-    """exp(-g_m ad X_m) ... exp(-g_1 ad X_1) X."""
-    values = dict(zip(product.unknowns, coefficients, strict=True))
-    algebra, space = product.algebra, product.algebra._space
+def heisenberg(
+    product: Product, X: sp.Expr, coefficients: Callable[[], Sequence[sp.Expr]]
+) -> sp.Expr:
+    """exp(-g_m ad X_m) ... exp(-g_1 ad X_1) X, in the operators of X and of H."""
+    space = product.algebra._space
     check_member(X, space.family)
     terms = normal_form(X, space.family)
     if isinstance(space.family, Weyl):
@@ -34,55 +45,63 @@ def heisenberg(product: Product, X: sp.Expr, coefficients: Sequence[sp.Expr]) ->
             f"The inflow factor turns {X} into an operator that is no polynomial. Use mean or "
             "covariance, or solve with truncate= if no count falls."
         )
-    start = space.convert(terms)
-    if not X.is_Matrix and (coordinates := algebra._structure.frame.coordinates(start)):
-        weights = _transport(product, coordinates, algebra._structure.ad, values)
-        return algebra._combination(weights)
-
-    factors = algebra._structure.vectors
+    start, factors = space.convert(terms), product.algebra._structure.vectors
     orbit = _orbit(space, factors, start, X)
-    frame = space.frame(orbit)
-    actions = []
-    for factor in factors:
-        images = (frame.express(space.bracket(factor, vector)) for vector in orbit)
+    basis = _own_basis(product, X, start, orbit)
+    if (result := _directly(product, basis, start)) is not None:
+        return result
+    # In the factors' own span each exp(ad) is simplest, so the notation changes only afterwards.
+    plain = [vector for _, vector in spanned_by(space, [(None, Y) for Y in factors], orbit)]
+    flows = list(zip(product.unknowns, _actions(product, plain), strict=True))
+    column = {index: {0: value} for index, value in space.frame(plain).express(start).items()}
+    (image,) = transported(product, flows, [column], coefficients())
+    return _written(space, basis, [(weight, plain[index]) for index, weight in image.items()])
+
+
+def _directly(product: Product, basis: Basis, start: Vector) -> sp.Expr | None:
+    """The result of Heisenberg's equations for the members of the basis, if they have a formula."""
+    space, vectors = product.algebra._space, [vector for _, vector in basis]
+    A = summed(product, _actions(product, vectors), len(basis)).T
+    if (Y := solved_directly(A, product.model.time)) is None:
+        return None
+    place = space.frame(vectors).express(start).items()
+    weights = [sp.Add(*(to_sympy(x) * Y[j, k] for j, x in place)) for k in range(len(basis))]
+    return combination(space, basis, weights)
+
+
+def _actions(product: Product, vectors: Sequence[Vector]) -> list[LinearMap]:
+    """The matrix of -ad X_i on the span of the vectors, for each factor X_i."""
+    space = product.algebra._space
+    frame, actions = space.frame(vectors), []
+    for factor in product.algebra._structure.vectors:
+        images = (frame.express(space.bracket(vector, factor)) for vector in vectors)
         actions.append({j: image for j, image in enumerate(images) if image})
-    result: dict = {}
-    for index, weight in _transport(product, frame.express(start), actions, values).items():
-        for monomial, value in space.terms(orbit[index]).items():
-            result[monomial] = result.get(monomial, 0) + weight * value
-    return space.family.expression(result)
+    return actions
 
 
-def _transport(
-    product: Product, start: Vector, actions: Sequence[dict[int, Vector]], values: Mapping
-) -> dict[int, sp.Expr]:
-    ring = Ring()
-    column: Column = {index: {0: value} for index, value in start.items()}
-    for index, action in enumerate(actions):
-        column = inverse_flow(action, product, index, ring).apply(column)
-    weights = {index: ring.to_sympy(value).xreplace(values) for index, value in column.items()}
-    return {index: _without_false_poles(weight) for index, weight in weights.items()}
+def _written(space: Space, basis: Basis, weighted: Sequence[tuple[sp.Expr, Vector]]) -> sp.Expr:
+    """A weighted sum of vectors, in the members of the basis."""
+    frame, weights = space.frame(vector for _, vector in basis), [sp.S.Zero] * len(basis)
+    for weight, vector in weighted:
+        for index, value in frame.express(vector).items():
+            weights[index] += weight * to_sympy(value)
+    return combination(space, basis, weights)
 
 
-def _without_false_poles(weight: sp.Expr) -> sp.Expr:
-    """Cancel the tangents of the coordinates, as in cosh x tanh^2 x + 1 / cosh x = cosh x."""
-    if (
-        not weight.has(sp.tan, sp.tanh)
-        or weight.has(sp.Integral)
-        or sp.count_ops(weight) > _MAX_OPS
-    ):
-        return weight
-    result = weight
-    for tan, sin, cos, sign in ((sp.tan, sp.sin, sp.cos, 1), (sp.tanh, sp.sinh, sp.cosh, -1)):
-        quotients = {x: sin(*x.args) / cos(*x.args) for x in result.atoms(tan)}
-        result = sp.expand_mul(result.xreplace(quotients))
-        squares = {
-            x: x.base ** (x.exp % 2) * (sign - sign * cos(*x.base.args) ** 2) ** (x.exp // 2)
-            for x in result.atoms(sp.Pow)
-            if isinstance(x.base, sin) and x.exp.is_Integer and x.exp > 1
-        }
-        result = sp.expand_mul(sp.expand_multinomial(result.xreplace(squares)))
-    return min(result, weight, key=sp.count_ops)
+def _own_basis(product: Product, X: sp.Expr, start: Vector, orbit: list[Vector]) -> Basis:
+    """A basis of the orbit that prefers the operators of X, and then those of H."""
+    algebra, space, model = product.algebra, product.algebra._space, product.model
+    known = [] if X.is_Matrix else own_operators(space, [X], model.time)
+    if X.has(*(Y for Y in algebra.basis if Y.is_Symbol)):
+        known += zip(algebra.basis, algebra._structure.vectors, strict=True)
+    # Whoever asks for a ladder operator wants ladder operators, whatever H is written in.
+    is_ladder = not X.is_Symbol and len(start) == 1 and not space.family.is_diagonal(*start)
+    if not (X.is_Matrix or is_ladder):
+        known += own_operators(space, [X, model.generator], model.time)
+    basis = spanned_by(space, known, orbit)
+    # A matrix without a name cannot be added to one with a name.
+    is_mixed = space.family.kind == "matrix" and any(Y is None or Y.is_Matrix for Y, _ in basis)
+    return spanned_by(space, [], orbit) if is_mixed else basis
 
 
 def _orbit(space: Space, factors: Sequence[Vector], start: Vector, X: sp.Expr) -> list[Vector]:
@@ -95,7 +114,7 @@ def _orbit(space: Space, factors: Sequence[Vector], start: Vector, X: sp.Expr) -
         if len(span) > _MAX_ORBIT or space.degree(vector) > max_degree:
             raise NotClosedError(
                 f"The commutators of {X} with the basis pass degree {max_degree} or dimension "
-                f"{_MAX_ORBIT}, so U^-1 X U has no short form. Use a generated solver instead."
+                f"{_MAX_ORBIT}, so U^-1 X U has no short form. {_INSTEAD}"
             )
         pending += span.extend(span.remainder(space.bracket(f, vector)) for f in factors)
     return span.basis()

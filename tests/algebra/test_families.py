@@ -11,6 +11,7 @@ from operator_families import FAMILIES, integrate_equations, t
 from scipy.linalg import expm
 
 import liesym as ls
+from liesym.derivation.verification.evaluation import Evaluator
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES.values(), ids=list(FAMILIES))
 
@@ -111,7 +112,10 @@ def test_heisenberg_is_conjugation_by_the_propagator(family):
     solution.coefficients[:] = map(sp.sympify, values)
     U = family.integrated(terms, END)
     for X in (family.pool[0], family.pool[1] * family.pool[2]):
-        found = family.matrix(solution.heisenberg(X))
+        moved, evaluate = solution.heisenberg(X), Evaluator({}, {}, [0, END])
+        integrals = [x for x in moved.atoms(sp.Integral) if x.free_symbols == {t}]
+        moved = moved.xreplace({x: sp.sympify(evaluate(x, {t: END})) for x in integrals})
+        found = family.matrix(moved.subs(t, END))
         assert_same(family, U @ found, family.matrix(X) @ U, 1e-8)
 
 

@@ -1,5 +1,7 @@
 """exp(M tau) for a constant matrix whose eigenvalues solve linear or quadratic equations."""
 
+from itertools import product
+
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
@@ -36,6 +38,21 @@ def matrix_exponential(matrix: sp.Matrix, tau: sp.Symbol) -> sp.Matrix | None:
     """exp(matrix * tau) as a sum over the spectral projectors, or None."""
     found = _exponential(sp.ImmutableMatrix(matrix), _TAU)
     return None if found is None else sp.Matrix(found.xreplace({_TAU: tau}))
+
+
+def in_waves(matrix: sp.Matrix, tau: sp.Symbol) -> sp.Matrix | None:
+    """exp(matrix * tau) in cos and sin, or cosh and sinh, by Euler's or Rodrigues's formula."""
+    centre = reduced(matrix.trace() / matrix.rows)
+    M = (matrix - centre * sp.eye(matrix.rows)).applyfunc(reduced)
+    square = sp.Add(*(reduced(M[i, j] * M[j, i]) for i, j in product(range(M.rows), repeat=2))) / 2
+    square = min(reduced(square), square, key=lambda x: (not oscillates(x), sp.count_ops(x)))
+    even, odd = even_and_odd(square, tau)
+    if M.rows == 2 and M[0, 1] * M[1, 0] != 0:
+        return sp.exp(centre * tau) * (even * sp.eye(2) + odd * M)
+    if M.rows == 3 and square != 0 and sp.expand(M.det(method="berkowitz")) == 0:
+        plane = (M * M).applyfunc(lambda x: reduced(sp.expand(x))) / square
+        return sp.exp(centre * tau) * (sp.eye(3) + odd * M + (even - 1) * plane)
+    return None
 
 
 @remembered

@@ -7,7 +7,7 @@ import sympy as sp
 from liesym.derivation.integration.switching import stretches, switches_in
 from liesym.derivation.integration.terms import expanded_terms, reduced, split_exponential
 from liesym.derivation.integration.tidy import circular, merged
-from liesym.derivation.odes.exponential import matrix_exponential
+from liesym.derivation.odes.exponential import in_waves, matrix_exponential
 from liesym.derivation.odes.integrator import Integrator, time_factors
 from liesym.derivation.odes.second_order import Fundamental, by_special_functions
 
@@ -29,7 +29,10 @@ def commuting_flow(matrix: sp.Matrix, integrator: Integrator) -> tuple[sp.Matrix
         if integrator.special and rate.as_independent(integrator.time, as_Add=False)[0].has(sp.I):
             # With the i in the matrix, an oscillation comes out in sines and cosines.
             rate, constant = rate / sp.I, sp.I * constant
-        exponential = matrix_exponential(constant, tau)
+        is_turning = integrator.special and matrix.rows <= 3 and constant.has(sp.I)
+        exponential = in_waves(constant, tau) if is_turning else None
+        if exponential is None:
+            exponential = matrix_exponential(constant, tau)
         if exponential is None:
             return None
         flow, clocks[tau] = flow * exponential, integrator.tidy(integrator.integral(rate))

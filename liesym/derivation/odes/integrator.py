@@ -51,6 +51,8 @@ class Integrator:
 
     def __init__(self, time: sp.Symbol, start: sp.Expr, special: bool = False) -> None:
         self.special = special
+        #: Whether a response may stay one open integral, whose integrand also holds the time.
+        self.convolves = False
         self.time = time
         self.start = start
         self.times = (time, *in_order(start.free_symbols))

@@ -69,7 +69,8 @@ def _by_fundamental(
         return None
     if not any(source):
         return [integrator.abbreviated(entry) for entry in found.matrix * initial]
-    Y = found.matrix.applyfunc(integrator.abbreviated)
+    # The rules can integrate an elementary Y, so it goes without a name.
+    Y = found.matrix.applyfunc(integrator.abbreviated) if found.kind else found.matrix
     backward = Y.adjugate() * integrator.exp(-integrator.integral(matrix.trace()))
     return list(Y * (initial + (backward * source).applyfunc(integrator.integral)))
 
@@ -82,7 +83,8 @@ def _convolution(
     since = flow.xreplace({tau: clock.xreplace({t: now}) - clock for tau, clock in clocks.items()})
     known = len(integrator.conditions)
     response = (since * source).applyfunc(integrator.integral)
-    if any(integral.args[0].has(now) for integral in response.atoms(Primitive)):
+    is_open = any(integral.args[0].has(now) for integral in response.atoms(Primitive))
+    if is_open and not integrator.convolves:
         del integrator.conditions[known:]
         return None
     integrator.conditions[:] = [condition.xreplace({now: t}) for condition in integrator.conditions]

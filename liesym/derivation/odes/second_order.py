@@ -7,6 +7,8 @@ derivative leave D^2 v = I v, and the form of I says which functions solve it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 import sympy as sp
 
@@ -39,24 +41,37 @@ def by_special_functions(matrix: sp.Matrix, integrator: Integrator) -> Fundament
     t = integrator.time
     if exceeds(sp.Tuple(*matrix), _MAX_SIZE) or may_jump(sp.Tuple(*matrix), t):
         return None
-    for frame in _frames(matrix, t):
-        B = (frame * matrix * frame.inv()).applyfunc(integrator.tidy)
-        known = len(integrator.conditions)
-        found = _solved(B, frame, integrator) if B[0, 1] != 0 else None
-        if found and _solves(found.matrix, matrix, integrator):
-            return found
-        del integrator.conditions[known:]
+    components = [sp.Matrix([[0, 1], [1, 0]]), sp.eye(2)]
+    solve = partial(_in_frame, matrix, t=t, start=integrator.start)
+    found = list(filter(None, map(solve, components)))
+    found = found or list(islice(filter(None, map(solve, _frames(matrix, t))), 1))
+    if not found:
+        return None
+    # The row that is not the unknown holds derivatives, so each may be shorter in its own frame.
+    upper, above = min(found, key=lambda pair: sp.count_ops(pair[0].matrix.row(0)))
+    lower, below = min(found, key=lambda pair: sp.count_ops(pair[0].matrix.row(1)))
+    integrator.conditions += [*above, *below]
+    return Fundamental(sp.Matrix([upper.matrix.row(0), lower.matrix.row(1)]), lower.kind)
+
+
+def _in_frame(
+    matrix: sp.Matrix, frame: sp.Matrix, t: sp.Symbol, start: sp.Expr
+) -> tuple[Fundamental, list[sp.Basic]] | None:
+    """Y and what it assumes, with the first row of the frame as the unknown."""
+    integrator = Integrator(t, start)
+    B = (frame * matrix * frame.inv()).applyfunc(integrator.tidy)
+    found = _solved(B, frame, integrator) if B[0, 1] != 0 else None
+    if found and _solves(found.matrix, matrix, integrator):
+        return found, integrator.conditions
     return None
 
 
 def _frames(matrix: sp.Matrix, t: sp.Symbol) -> Iterator[sp.Matrix]:
-    """Changes of basis whose first row is worth trying as the unknown.
+    """Changes of basis whose first row may serve as the unknown where neither component does.
 
-    A zero of B_01 is a singular point of the equation for u. So after the two components come the
-    left eigenvectors of each varying part, which leave that part out of B_01.
+    A zero of B_01 is a singular point of the equation for u. A left eigenvector of a varying part
+    leaves that part out of B_01.
     """
-    components = [sp.Matrix([[0, 1], [1, 0]]), sp.eye(2)]
-    yield from components[:: -1 if matrix[1, 0].has(t) and not matrix[0, 1].has(t) else 1]
     entries = [matrix[0, 0] - matrix[1, 1], matrix[0, 1], matrix[1, 0]]
     for rate, (gap, upper, lower) in time_factors(entries, t):
         if rate.has(t) and upper != 0:

@@ -23,6 +23,17 @@ from liesym.derivation.odes.variables import Powers, X, as_fraction
 _MAX_SQUARE_SIZE = 150
 
 
+class hyper(sp.hyper):
+    """SymPy's function, under its own name so that every printer knows it.
+
+    SymPy never takes that one for a number, and so ``evalf`` fails on its complex logarithm.
+    """
+
+    @property
+    def is_number(self) -> bool:
+        return all(x.is_number for x in (*self.ap, *self.bq, self.argument))
+
+
 @dataclass(frozen=True)
 class Mode:
     """The function X^power F, where D F = own F + weight neighbour."""
@@ -52,19 +63,30 @@ def solutions_of(invariant: sp.Expr, log: sp.Expr, may_vanish: bool) -> list[Sol
     ``log`` stands for log X. If X ``may_vanish``, the solutions are power series in it.
     """
     fraction = as_fraction(invariant)
-    for n, top, bottom in _in_one_power(*fraction) if fraction else ():
+    powers = _in_one_power(*fraction) if fraction else ()
+    for n, top, bottom in sorted(powers, key=_divides_by_symbols):
         top = [reduced(value / (bottom[0] * n**2)) for value in top]
         if len(bottom) > 1:
             found = list(_gauss(n, top, [reduced(value / bottom[0]) for value in bottom]))
         elif len(top) == 1:
             found = [_euler(top[0], log)]
         elif len(top) == 2:
-            found = [_airy(top[1]) if (n, 36 * top[0]) == (3, 1) else _bessel(n, *top, may_vanish)]
+            found = [
+                _airy(top[1])
+                if (n, 36 * top[0]) == (3, 1)
+                else _bessel(n, top[0], top[1], may_vanish)
+            ]
         else:
             found = list(_kummer(n, *top))
         if found:
             return found
     return []
+
+
+def _divides_by_symbols(way: tuple[sp.Expr, list, list]) -> int:
+    """Gauss's equation is one in k z and in 1/(k z). The first also holds where k vanishes."""
+    bottom = way[2]
+    return len(sp.denom(reduced(bottom[-1] / bottom[0])).free_symbols)
 
 
 def _in_one_power(top: Powers, bottom: Powers) -> Iterator[tuple[sp.Expr, list, list]]:
@@ -80,7 +102,7 @@ def _in_one_power(top: Powers, bottom: Powers) -> Iterator[tuple[sp.Expr, list, 
             if degrees.keys() >= {*top, *bottom}:
                 above, below = (
                     [side.get(power, sp.S.Zero) for power in degrees][
-                        : 1 + max(map(degrees.get, side))
+                        : 1 + max(degrees[power] for power in side)
                     ]
                     for side in (top, bottom)
                 )
@@ -215,8 +237,8 @@ def _hypergeometric(
     tops, bottoms = ([_plainest(a) for a in side] for side in (tops, bottoms))
     weight = sp.Mul(*tops) / sp.Mul(*bottoms) * X * x.diff(X)
     raised = ([a + 1 for a in side] for side in (tops, bottoms))
-    function = sp.S.One if 0 in tops else sp.hyper(tops, bottoms, x)
-    return Mode(power, function, weight, sp.hyper(*raised, x))
+    function = sp.S.One if 0 in tops else hyper(tops, bottoms, x)
+    return Mode(power, function, weight, hyper(*raised, x))
 
 
 def _plainest(constant: sp.Expr) -> sp.Expr:

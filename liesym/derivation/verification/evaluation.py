@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mpmath
@@ -69,6 +69,12 @@ class Evaluator:
             return self.formula(_written_out(node))
         if isinstance(node, sp.RootSum):
             return self._root_sum(node)
+        if isinstance(node, sp.hyper):
+            tops, bottoms = ([self.formula(x) for x in side] for side in (node.ap, node.bq))
+            x = self.formula(node.argument)
+            return lambda p: self._context.convert(
+                mpmath.hyper([a(p) for a in tops], [b(p) for b in bottoms], x(p))
+            )
         if isinstance(node, sp.Piecewise):
             cases = [(self.formula(value), self.formula(when)) for value, when in node.args]
             return lambda p: next((value for value, when in cases if when(p)), _undefined)(p)
@@ -168,6 +174,8 @@ def _is_function(node: sp.Basic) -> bool:
 def _mpmath_function(kind: type, arity: int) -> Callable:
     if kind is sp.Heaviside:
         return lambda x, at_zero=0.5: at_zero if x == 0 else int(x > 0)
+    if kind in (sp.airyaiprime, sp.airybiprime):
+        return partial(mpmath.airyai if kind is sp.airyaiprime else mpmath.airybi, derivative=1)
     arguments = [sp.Dummy() for _ in range(arity)]
     function = sp.lambdify(arguments, kind(*arguments), "mpmath")
 

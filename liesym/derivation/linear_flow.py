@@ -1,0 +1,122 @@
+"""Y' = A(t) Y with Y(0) = 1, solved as it stands or as the product of exponentials.
+
+Entries that come straight from the linear equation have none of the poles of the coordinates g_i,
+and are real where A is real. The product serves where that equation has no formula.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import sympy as sp
+
+from liesym.algebra.flow import Column, Flow
+from liesym.algebra.laurent import Ring
+from liesym.algebra.linear import LinearMap
+from liesym.derivation.integration.notation import in_notation, names_in, working_form
+from liesym.derivation.integration.terms import exceeds
+from liesym.derivation.integration.tidy import circular, tidy
+from liesym.derivation.odes.fundamental import fundamental
+from liesym.derivation.odes.integrator import Integrator
+from liesym.derivation.odes.system import attempt, solve_system
+from liesym.derivation.product import Product
+from liesym.operators.scalars import to_sympy
+
+#: Longer entries are left as they come, because multiplying them out is slow and seldom shortens.
+_MAX_REWRITTEN_SIZE = 400
+#: Each column of a larger triangular block takes seconds, where the product takes none.
+_MAX_BLOCK = 16
+
+
+def summed(product: Product, actions: Sequence[LinearMap], size: int) -> sp.Matrix:
+    """The matrix of H, from that of each factor."""
+    total = sp.zeros(size)
+    for rate, action in zip(product.rates, actions, strict=True):
+        for j, column in action.items():
+            for i, value in column.items():
+                total[i, j] += rate * to_sympy(value)
+    return total
+
+
+def solved_directly(A: sp.Matrix, t: sp.Symbol) -> sp.Matrix | None:
+    """Y in closed form or in quadratures, or None if the rules do not reach it."""
+    A = A.applyfunc(lambda entry: circular(working_form(entry)))
+    Y, taken = sp.zeros(A.rows), names_in([t, *A])
+    for states in (A.applyfunc(lambda x: int(x != 0)) + sp.eye(A.rows)).connected_components():
+        block = _block(A[states, states], t) if len(states) <= _MAX_BLOCK else None
+        if block is None:
+            return None
+        for (i, j), entry in block.todok().items():
+            Y[states[i], states[j]] = in_notation(_in_waves(entry, t), (t,), taken)
+    return Y
+
+
+def _block(A: sp.Matrix, t: sp.Symbol) -> sp.Matrix | None:
+    """Y in working form, for states that are all linked."""
+    source = sp.zeros(A.rows, 1)
+    if len(A.strongly_connected_components()) == 1:
+        integrator = Integrator(t, sp.S.Zero, special=True)
+        if found := attempt(partial(fundamental, A, integrator), integrator):
+            return found.matrix
+        if any(sp.expand_mul(total) for total in sp.ones(1, A.rows) * A):
+            return None
+        # Each column of Y sums to 1, so a rate that is the same from all other states is a source.
+        rows = ([x for j, x in enumerate(A.row(i)) if j != i] for i in range(A.rows))
+        source = sp.Matrix([max(row, key=row.count) for row in rows])
+        A = (A - source * sp.ones(1, A.rows)).applyfunc(sp.expand_mul)
+    unknowns = sp.Matrix([sp.Function(f"<state {k}>")(t) for k in range(A.rows)])
+    rates, columns = dict(zip(unknowns, A * unknowns + source, strict=True)), []
+    for start in unknowns:
+        integrator = Integrator(t, sp.S.Zero, special=True)
+        integrator.convolves = True
+        column = sp.Tuple(*solve_system(rates, integrator, {start: sp.S.One}).values())
+        if column.has(*(unknown.func for unknown in unknowns)):
+            return None
+        columns.append(integrator.written_out(column))
+    return sp.Matrix(columns).T
+
+
+def _in_waves(entry: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """The entry with exp(x) and exp(-x) as cosh and sinh, or cos and sin, if that is shorter."""
+    exponents = {exponential.exp for exponential in entry.atoms(sp.exp) if exponential.has(t)}
+    waves = {sp.exp(x): sp.cosh(x) + sp.sinh(x) for x in exponents if -x in exponents}
+    if not waves or exceeds(entry, _MAX_REWRITTEN_SIZE):
+        return entry
+    return min(tidy(entry.xreplace(waves), t), entry, key=sp.count_ops)
+
+
+def transported(
+    product: Product,
+    flows: Sequence[tuple[sp.Expr, LinearMap]],
+    starts: Sequence[Column],
+    coefficients: Sequence[sp.Expr],
+) -> list[dict[int, sp.Expr]]:
+    """Each start after exp(g A) for each pair of an unknown g and a matrix A, in turn."""
+    values, ring = dict(zip(product.unknowns, coefficients, strict=True)), Ring()
+    for g, action in flows:
+        flow = Flow(action, g, ring, product.algebra._space.field)
+        starts = [flow.apply(column) for column in starts]
+    return [
+        {i: _without_false_poles(ring.to_sympy(x).xreplace(values)) for i, x in column.items()}
+        for column in starts
+    ]
+
+
+def _without_false_poles(weight: sp.Expr) -> sp.Expr:
+    """Cancel the tangents of the coordinates, as in cosh x tanh^2 x + 1 / cosh x = cosh x."""
+    if (
+        not weight.has(sp.tan, sp.tanh)
+        or weight.has(sp.Integral)
+        or exceeds(weight, _MAX_REWRITTEN_SIZE)
+    ):
+        return weight
+    result = weight
+    for tan, sin, cos, sign in ((sp.tan, sp.sin, sp.cos, 1), (sp.tanh, sp.sinh, sp.cosh, -1)):
+        quotients = {x: sin(*x.args) / cos(*x.args) for x in result.atoms(tan)}
+        result = sp.expand_mul(result.xreplace(quotients))
+        squares = {
+            x: x.base ** (x.exp % 2) * (sign - sign * cos(*x.base.args) ** 2) ** (x.exp // 2)
+            for x in result.atoms(sp.Pow)
+            if isinstance(x.base, sin) and x.exp.is_Integer and x.exp > 1
+        }
+        result = sp.expand_mul(sp.expand_multinomial(result.xreplace(squares)))
+    return min(result, weight, key=sp.count_ops)

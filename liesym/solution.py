@@ -19,6 +19,7 @@ from liesym.models.model import Model
 from liesym.operators.expressions import as_expression
 from liesym.operators.recognition import Relations
 from liesym.output import PathLike, write_text
+from liesym.protocol import SolverType
 
 if TYPE_CHECKING:
     from liesym.derivation.verification.verify import Verification
@@ -310,21 +311,66 @@ class Solution(Displayed):
 
         return apply(self._derivation, f)
 
-    def to_python(self, path: PathLike | None = None) -> str:
-        """The text of a solver module that needs only NumPy and SciPy; also written to ``path``."""
+    def to_python(
+        self, path: PathLike | None = None, *, style: Literal["solver", "formulas"] = "solver"
+    ) -> str:
+        """Write a Python module that needs only NumPy and SciPy.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to which the text is also written.
+        style : {"solver", "formulas"}
+            ``"solver"`` gives the full ``Solver`` class. ``"formulas"`` gives a short module to
+            read and edit, whose plain functions are the equations and closed forms shown here.
+
+        Returns
+        -------
+        str
+            The text of the module.
+
+        Raises
+        ------
+        UnsupportedError
+            If the style cannot express the model.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solution = ls.solve(ls.reactions("X -> ; mu*X"))
+        >>> print(*(x for x in solution.to_python(style="formulas").split("\\n") if "g_1 =" in x))
+            g_1 = mu * t
+        """
+        from liesym.codegen.emitting.formulas import formulas_text
         from liesym.codegen.emitting.module import solution_text
 
+        if style not in ("solver", "formulas"):
+            raise ModelError(f'style is "solver" or "formulas", not {style!r}.')
         # The model's defaults are part of the text, and a user may have changed them since.
-        defaults = repr((self.model.parameters, self.model.initial))
-        if defaults not in self._python:
-            self._python[defaults] = solution_text(self._derivation)
+        key = repr((style, self.model.parameters, self.model.initial))
+        if key not in self._python:
+            write = solution_text if style == "solver" else formulas_text
+            self._python[key] = write(self._derivation)
         if path is not None:
-            write_text(path, self._python[defaults])
-        return self._python[defaults]
+            write_text(path, self._python[key])
+        return self._python[key]
 
-    def compile(self) -> Any:
-        """The ``Solver`` class of ``to_python()``, loaded in this process.
+    def compile(self) -> SolverType:
+        """Load the module of ``to_python()`` in this process.
 
+        Returns
+        -------
+        class
+            The model's ``Solver``. Call it with the values of the parameters. It pickles, and so
+            do its instances.
+
+        Raises
+        ------
+        UnsupportedError
+            If a rate holds a function that NumPy and SciPy cannot evaluate.
+
+        Examples
+        --------
         >>> import liesym as ls
         >>> Solver = ls.solve(ls.reactions("-> X; b*t")).compile()
         >>> Solver(b=2).mean([1, 2, 3], 0).round(9).ravel()
@@ -351,14 +397,35 @@ class Solution(Displayed):
         return solution_latex(self._derivation, path, fragment, title, width)
 
     def verify(self) -> "Verification":
-        """Check the result numerically; raise ``VerificationError`` on a mismatch.
+        """Check the derivation and the generated solver numerically.
 
         The operators act on states by their definitions, so the check shares neither the normal
         form, nor the structure constants, nor exp(ad), nor the integration with the derivation.
-        """
-        from liesym.derivation.verification.verify import verification_of
+        The solver of ``compile()`` is then compared with the product of the factors on a small
+        case, or with the characteristics where there is no product.
 
-        return verification_of(self._derivation)
+        Returns
+        -------
+        Verification
+            Its ``errors`` name each check that was made, with the largest error found.
+
+        Raises
+        ------
+        VerificationError
+            On a mismatch, or if the derivation cannot be checked.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> errors = ls.solve(ls.reactions("X -> ; mu*X")).verify().errors
+        >>> errors["generated solver against the product of the factors"] < 1e-8
+        True
+        """
+        from liesym.derivation.verification.verify import Verification, verification_of
+        from liesym.solver_check import check_solver
+
+        errors = verification_of(self._derivation).errors
+        return Verification(errors | check_solver(self._derivation, self.compile))
 
 
 def solve(

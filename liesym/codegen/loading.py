@@ -9,6 +9,8 @@ from inspect import getdoc
 from types import ModuleType
 from typing import Any
 
+from liesym.protocol import SolverType
+
 _LOCK = threading.Lock()
 
 
@@ -16,7 +18,7 @@ class _Compiled(type):
     """A class that pickles as the text of its module, which another process loads again."""
 
 
-def load_solver(text: str) -> Any:
+def load_solver(text: str) -> SolverType:
     """The ``Solver`` class of a module that liesym generated."""
     name = f"liesym_solver_{hashlib.sha256(text.encode()).hexdigest()[:16]}"
     with _LOCK:

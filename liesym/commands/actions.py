@@ -36,7 +36,7 @@ def derive(options: Namespace) -> None:
 
 def generate(options: Namespace) -> None:
     """write a Python solver that runs without liesym"""
-    deliver(_solution(options, for_solver=True).to_python(), options.output)
+    deliver(_solution(options, for_solver=True).to_python(style=options.style), options.output)
 
 
 def latex(options: Namespace) -> None:

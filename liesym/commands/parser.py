@@ -42,7 +42,12 @@ def build_parser() -> argparse.ArgumentParser:
         return subparser
 
     _derive_options(_with_model(command(actions.derive)))
-    _with_model(command(actions.generate))
+    _with_model(command(actions.generate)).add_argument(
+        "--style",
+        choices=("solver", "formulas"),
+        default="solver",
+        help="the full solver (the default), or a short module of the derivation's formulas",
+    )
     _latex_options(_with_model(command(actions.latex)))
     _run_options(_with_model(command(actions.run)))
     command(actions.examples).add_argument("name", nargs="?", help="print this one's reaction text")

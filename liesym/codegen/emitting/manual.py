@@ -8,6 +8,7 @@ from liesym.algebra.naming import plain_text
 from liesym.codegen.emitting.layout import prose, quoted
 from liesym.codegen.planning.plan import Plan
 from liesym.codegen.planning.solver import SolverClass
+from liesym.derivation.product import Product
 from liesym.models.model import Model
 from liesym.models.spelling import spelled
 from liesym.operators.named import Jump
@@ -42,11 +43,9 @@ def model_lines(model: Model) -> list[str]:
     return [*reactions, *starts, *map(str, model._quantities), *map(str, model._events)]
 
 
-def formula_lines(solver: SolverClass) -> list[str]:
-    """The factors and their equations."""
-    product, lines = solver.product, []
-    if product is None:
-        return []
+def factor_lines(product: Product) -> list[str]:
+    """What each X_i is."""
+    lines = []
     for index, element in enumerate(product.algebra._elements, start=1):
         names, definition = [f"X_{index}", plain_text(element.label)], element.definition
         line = " = ".join(dict.fromkeys(names))
@@ -55,7 +54,14 @@ def formula_lines(solver: SolverClass) -> list[str]:
         elif definition is not None:
             line += f" = {_short(definition)}"
         lines.append(line)
-    lines = _abridged(lines)
+    return _abridged(lines)
+
+
+def formula_lines(solver: SolverClass) -> list[str]:
+    """The factors and their equations."""
+    if (product := solver.product) is None:
+        return []
+    lines = factor_lines(product)
     if product.inflow is not None:
         lines.append(f"phi integrates the inflow {_short(product.inflow)} along the flow")
     named = {g: sp.Symbol(g.name) for g in product.unknowns}

@@ -14,11 +14,13 @@ from liesym.codegen.emitting.vocabulary import CALLS, CONSTANTS, FOLDS
 from liesym.errors import UnsupportedError
 
 _LOGIC, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
-_LONGEST = 80
 
 
 class Printer:
     """Prints a group of expressions. A part that is shared, or too long, gets a line of its own."""
+
+    longest: float = 80
+    longest_repeated = 10
 
     def __init__(
         self, expressions: Iterable[sp.Basic], name_of: Callable[[sp.Basic], str], stem: str
@@ -42,17 +44,17 @@ class Printer:
         if node in self._shared:
             return self._shared[node]
         text, binding = self._print(node)
-        if self._uses[node] > 1 and len(text) > 10 and not node.is_Atom:
+        if self._uses[node] > 1 and len(text) > self.longest_repeated and not node.is_Atom:
             return self._shared.setdefault(node, self._named(text))
         return f"({text})" if binding < least else text
 
     def _named(self, text: str) -> str:
-        return self.temporaries.setdefault(_bare(text), f"{self._stem}{len(self.temporaries)}")
+        return self.temporaries.setdefault(bare(text), f"{self._stem}{len(self.temporaries)}")
 
     def _filled(self, pattern: str, *parts: str) -> str:
         pieces = list(parts)
         for index in sorted(range(len(parts)), key=lambda index: -len(parts[index])):
-            if len(pattern.format(*pieces)) > _LONGEST:
+            if len(pattern.format(*pieces)) > self.longest:
                 pieces[index] = self._named(pieces[index])
         return pattern.format(*pieces)
 
@@ -122,7 +124,7 @@ class Printer:
                 above.append(self.text(factor, _POWER))
         first, *others = above or ["1"]
         if number < 0 and isinstance(ast.parse(first, mode="eval").body, ast.BinOp):
-            first = f"({_bare(first)})"
+            first = f"({bare(first)})"
         text = self._chain(first, [*(("*", x) for x in others), *(("/", x) for x in below)])
         return (f"-{text}", _SUM) if number < 0 else (text, _PRODUCT)
 
@@ -151,7 +153,7 @@ class Printer:
         return text
 
 
-def _bare(text: str) -> str:
+def bare(text: str) -> str:
     """Without parentheses around the whole."""
     is_wrapped = text[0] == "(" and ast.parse(text, mode="eval").body.col_offset > 0
     return text[1:-1] if is_wrapped else text

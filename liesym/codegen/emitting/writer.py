@@ -74,9 +74,14 @@ class Writer:
         return Code(name)
 
 
-def _identifier(name: str, taken: set[str]) -> str:
+def in_ascii(name: str) -> str:
+    """Any name as letters, digits and underscores, with a letter first."""
     stem = re.sub(r"[^A-Za-z0-9]+", "_", "".join(map(_spelled, name))).strip("_")[:30]
-    stem = stem if stem[:1].isalpha() else f"p{stem}"
+    return stem if stem[:1].isalpha() else f"p{stem}"
+
+
+def _identifier(name: str, taken: set[str]) -> str:
+    stem = in_ascii(name)
     while stem in taken | _RESERVED | _AMBIGUOUS or keyword.iskeyword(stem) or _is_builtin(stem):
         stem += "_"
     return stem

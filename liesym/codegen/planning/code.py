@@ -54,3 +54,12 @@ class Call:
     def __init__(self, function: str, /, *arguments: Value, **keywords: Value) -> None:
         given = {name: value for name, value in keywords.items() if value is not None}
         vars(self).update(function=function, arguments=arguments, keywords=given)
+
+
+@dataclass(frozen=True)
+class System:
+    """Ordinary differential equations: the derivative in ``time`` of each unknown."""
+
+    time: sp.Symbol
+    unknowns: tuple[sp.Symbol, ...]
+    slopes: tuple[sp.Expr, ...]

@@ -15,7 +15,8 @@ from liesym.derivation.product import Product
 from liesym.errors import LiesymError
 from liesym.operators.scalars import to_sympy
 
-_MAX_CLOSED_FACTORS = 6
+# Closed forms double in length with each further factor, and take seconds to find.
+_MAX_CLOSED_FACTORS = 4
 _MAX_OPERATIONS = 60_000
 _MAX_DETOUR_DIMENSION = 64
 

@@ -51,9 +51,8 @@ def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | s
         return "it has bursts but does not conserve probability"
     rates, weighted = _weighted(model, form.terms)
     is_complex = model.schrodinger or any(x.has(sp.I) for x in form.terms.values())
-    pieces = [m if len(parts) > 1 else (m,) for m in form.terms]
-    sites = [site for part in parts for site in _sites(part, model)]
-    words = [sum(map(_words, parts, monomials), ()) for monomials in pieces]
+    sites = sites_of(form.family, model)
+    words = [words_of(form.family, monomial) for monomial in form.terms]
     sizes = tuple(
         {"spin": "spin", "boson": "mode", "count": "mode"}.get(kind, 2) for kind, _ in sites
     )
@@ -142,6 +141,17 @@ def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
 def mode_names(model: Model) -> tuple[str, ...]:
     parts = _parts_of(model._normal_form().family)
     return tuple(name for part in parts if isinstance(part, Weyl) for name in part.species)
+
+
+def sites_of(family: Family, model: Model) -> list[tuple[str, str]]:
+    """The kind and the name of each site, in the order of the states."""
+    return [site for part in _parts_of(family) for site in _sites(part, model)]
+
+
+def words_of(family: Family, monomial: Monomial) -> tuple[str, ...]:
+    """The letters by which a monomial acts on each site."""
+    pieces = monomial if isinstance(family, Tensor) else (monomial,)
+    return sum(map(_words, _parts_of(family), pieces), ())
 
 
 def _parts_of(family: Family) -> tuple[Family, ...]:

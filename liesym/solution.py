@@ -424,8 +424,8 @@ class Solution(Displayed):
         from liesym.derivation.verification.verify import Verification, verification_of
         from liesym.solver_check import check_solver
 
-        errors = verification_of(self._derivation).errors
-        return Verification(errors | check_solver(self._derivation, self.compile))
+        report = verification_of(self._derivation, lambda: (self.equations, self.coefficients))
+        return Verification(report.errors | check_solver(self._derivation, self.compile))
 
 
 def solve(

@@ -1,5 +1,7 @@
 """One bracket, with no closure."""
 
+from typing import TypeAlias
+
 import sympy as sp
 
 from liesym.algebra.notation import own_operators
@@ -12,7 +14,7 @@ from liesym.operators.recognition import Relations, family_of
 from liesym.operators.scalars import to_sympy
 from liesym.operators.validation import check_names
 
-Operator = sp.Expr | sp.MatrixBase | complex
+Operator: TypeAlias = sp.Expr | sp.MatrixBase | complex
 
 
 def commutator(X: Operator, Y: Operator, *, relations: Relations | None = None) -> sp.Expr:

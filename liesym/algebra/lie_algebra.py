@@ -29,12 +29,24 @@ from liesym.progress import progress
 class LieAlgebra(Displayed):
     """Operators that are closed under the commutator. ``ls.close`` and ``ls.solve`` make them.
 
+    Attributes
+    ----------
+    basis : list of SymPy expressions or matrices
+        The operators that span the algebra, in order.
+    dimension : int
+        Their number.
+    is_solvable : bool
+        Whether the derived series ends in zero.
+
+    Examples
+    --------
+    >>> import sympy as sp
     >>> import liesym as ls
-    >>> n, x = sp.symbols("n x")
+    >>> n = sp.Symbol("n")
     >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
     >>> algebra = ls.close([R, M])
-    >>> algebra.bracket(M, R), algebra.exp_ad(x, M, R)
-    (R, exp(x)*R)
+    >>> algebra.basis, algebra.dimension, algebra.is_solvable
+    ([R, M], 2, True)
     """
 
     def __init__(self, structure: Structure, elements: Sequence[Element]) -> None:
@@ -58,12 +70,66 @@ class LieAlgebra(Displayed):
         return self._structure.is_solvable
 
     def bracket(self, X: Any, Y: Any) -> sp.Expr:
-        """[X, Y] = XY - YX as a combination of the basis."""
+        """The commutator [X, Y] = XY - YX.
+
+        Parameters
+        ----------
+        X, Y : SymPy expression or matrix
+            Members of the algebra, written in any way.
+
+        Returns
+        -------
+        SymPy expression or matrix
+            The commutator as a combination of the basis.
+
+        Raises
+        ------
+        ModelError
+            If X or Y is not in the algebra. ``ls.commutator`` takes any two operators.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> n = sp.Symbol("n")
+        >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
+        >>> ls.close([R, M]).bracket(M, 2 * R)
+        2*R
+        """
         bracket = self._structure.bracket(self._coordinates(X), self._coordinates(Y))
         return self._combination({index: to_sympy(value) for index, value in bracket.items()})
 
     def exp_ad(self, x: Any, X: Any, Y: Any) -> sp.Expr:
-        """exp(x ad X) Y = exp(xX) Y exp(-xX) as a combination of the basis."""
+        """The conjugate exp(x ad X) Y = exp(xX) Y exp(-xX).
+
+        Parameters
+        ----------
+        x : SymPy expression or number
+            The scalar in the exponent.
+        X, Y : SymPy expression or matrix
+            Members of the algebra, written in any way.
+
+        Returns
+        -------
+        SymPy expression or matrix
+            The conjugate as a combination of the basis, in closed form.
+
+        Raises
+        ------
+        ModelError
+            If X or Y is not in the algebra.
+        UnsupportedError
+            If ad X has repeated eigenvalues for which there is no formula.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> n = sp.Symbol("n")
+        >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
+        >>> ls.close([R, M]).exp_ad(sp.Symbol("x"), M, R)
+        exp(x)*R
+        """
         ring = Ring()
         matrix = self._structure.adjoint(self._coordinates(X))
         flow = Flow(matrix, as_expression(x, "x"), ring, self._space.field)
@@ -71,7 +137,23 @@ class LieAlgebra(Displayed):
         return self._combination({index: ring.to_sympy(value) for index, value in image.items()})
 
     def commutator_table(self) -> Table:
-        """The table of [X, Y] for all members X and Y of the basis."""
+        """The table of [X, Y] for all members X and Y of the basis.
+
+        Returns
+        -------
+        Table
+            X runs down the side and Y along the top. It prints, typesets in a notebook, and has
+            ``to_latex``.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> n = sp.Symbol("n")
+        >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
+        >>> ls.close([R, M]).commutator_table()[M, R]
+        R
+        """
         rows = tuple(
             tuple(
                 self._in_labels({k: to_sympy(value) for k, value in ad.get(j, {}).items()})
@@ -82,7 +164,32 @@ class LieAlgebra(Displayed):
         return Table(self._elements, rows)
 
     def adjoint_table(self, x: Any = None) -> Table:
-        """The table of exp(x ad X) Y for all members X and Y of the basis."""
+        """The table of exp(x ad X) Y for all members X and Y of the basis.
+
+        Parameters
+        ----------
+        x : SymPy expression or number, optional
+            The scalar in the exponent. The default is a symbol x, primed if that name is taken.
+
+        Returns
+        -------
+        Table
+            X runs down the side and Y along the top.
+
+        Raises
+        ------
+        UnsupportedError
+            If some ad X has repeated eigenvalues for which there is no formula.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> n = sp.Symbol("n")
+        >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
+        >>> ls.close([R, M]).adjoint_table()[M, R]
+        exp(x)*R
+        """
         variable = self._unused_symbol() if x is None else as_expression(x, "x")
         rows = []
         with progress("exp(ad)") as show:
@@ -137,12 +244,38 @@ def close(
     max_dimension: int | None = None,
     max_degree: int | None = None,
 ) -> LieAlgebra:
-    """The Lie algebra that the operators generate. They come first in its basis, in order.
+    """The Lie algebra that some operators generate.
 
-    Unless given, ``max_dimension`` is 256, plus up to 256 for a truncation, or 625 for matrices;
-    ``max_degree`` is 4 more than twice the operators' own degree. Past either, ``NotClosedError``
-    shows the brackets that grow.
+    Parameters
+    ----------
+    operators : sequence of SymPy expressions or matrices
+        Independent operators of one family. They come first in the basis, in this order.
+    relations : mapping, optional
+        The commutator of each pair of noncommutative symbols, as ``{(X, Y): [X, Y]}``. Pairs that
+        it leaves out commute.
+    truncate : int or mapping, optional
+        The largest count to keep, for all species or for each by name. No operator may lower such
+        a count.
+    max_dimension : int, optional
+        Where to give up. The default is 256, plus up to 256 for a truncation, or 625 for matrices.
+    max_degree : int, optional
+        The highest degree allowed. The default is 4 more than twice that of the operators.
 
+    Returns
+    -------
+    LieAlgebra
+        The operators, followed by those that their brackets add.
+
+    Raises
+    ------
+    ModelError
+        If an operator cannot be read, or is a combination of the others.
+    NotClosedError
+        If either limit is passed. The message shows the brackets that grow.
+
+    Examples
+    --------
+    >>> import sympy as sp
     >>> import liesym as ls
     >>> n = sp.Symbol("n")
     >>> ls.close([ls.jump("L", n, {n: -1}), ls.jump("R", 1, {n: 1})]).basis

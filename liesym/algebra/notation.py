@@ -8,6 +8,7 @@ import sympy as sp
 from liesym.algebra.linear import Vector
 from liesym.algebra.space import Space
 from liesym.operators.atoms import kind_of, outermost_named
+from liesym.operators.family import Terms
 from liesym.operators.normal_form import BurstFunction, normal_form
 
 # Products of two are tried as well, while there are few enough of them.
@@ -61,7 +62,8 @@ def combination(
     space: Space, basis: Sequence[tuple[sp.Expr | None, Vector]], weights: Sequence[sp.Expr]
 ) -> sp.Expr:
     """The weighted sum, with the members that have no name written out in normal form."""
-    named, rest = [], {}
+    named = []
+    rest: Terms = {}
     for (operator, vector), weight in zip(basis, weights, strict=True):
         if operator is not None:
             named.append(weight * operator)

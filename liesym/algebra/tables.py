@@ -14,6 +14,22 @@ class Table(Displayed):
     """[X, Y], or exp(x ad X) Y, for X down the side and Y along the top.
 
     ``table[i, j]`` and ``table[X, Y]`` give one entry, as a combination of the labels.
+
+    Attributes
+    ----------
+    labels : tuple of SymPy expressions
+        The operators that head the rows and the columns.
+    entries : tuple of tuples of SymPy expressions
+        The rows.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> import liesym as ls
+    >>> n = sp.Symbol("n")
+    >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
+    >>> ls.close([R, M]).commutator_table().entries
+    ((0, -R), (R, 0))
     """
 
     elements: tuple[Element, ...]
@@ -34,10 +50,37 @@ class Table(Displayed):
         label: str | None = None,
         width: float | None = None,
     ) -> str:
-        """A booktabs table, split or listed if it is wider than ``width`` em.
+        """The table as LaTeX, for the packages amsmath and booktabs.
 
-        It is also written to ``path``, if one is given. The caption is text, apart from
-        mathematics between $ signs.
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+        caption : str, optional
+            Text, apart from mathematics between $ signs.
+        label : str, optional
+            The key by which a document refers to the table.
+        width : float, optional
+            The width of the text in em, at least 15. A wider table is split, or becomes a list.
+
+        Returns
+        -------
+        str
+            One or more table environments.
+
+        Raises
+        ------
+        LiesymError
+            If the width is too small, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> n = sp.Symbol("n")
+        >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
+        >>> "toprule" in ls.close([R, M]).commutator_table().to_latex(caption="Brackets")
+        True
         """
         return table_as_latex(self, path, caption, label, width)
 

@@ -56,7 +56,8 @@ class Chooser:
         return [vector for vector in vectors if vector]
 
     def choose(self, minimal: bool) -> Choice:
-        refusals, lone = [], []
+        refusals = []
+        lone: list[tuple[Groups, bool]] = []
         splittings = self._splittings(minimal)
         for regrouping, splits in itertools.product((group, regrouped), splittings):
             if lone and regrouping is regrouped:

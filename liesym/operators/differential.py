@@ -136,6 +136,6 @@ def _cartesian_letters(atoms: Sequence[sp.Basic]) -> Letters:
 
     found = {"X": X, "Y": Y, "Z": Z, "Px": Px} | {cartesian_name(atom): atom for atom in atoms}
     # SymPy has no momentum for Y and Z, so their derivatives are never written.
-    names = {"X"} | {cartesian_name(atom) for atom in atoms} - {"Px"}
+    names = {"X"} | set(filter(None, map(cartesian_name, atoms))) - {"Px"}
     variables = {name: sp.Symbol(name.lower()) for name in names}
     return {x: (found[n], found["Px"] if n == "X" else Partial(x)) for n, x in variables.items()}

@@ -108,11 +108,33 @@ class Burst(NamedOperator):
 def jump(name: str, weight: Any, change: Mapping[sp.Symbol, int] | None = None) -> Jump:
     """The operator that sends the state n to ``weight(n)`` times the state n + ``change``.
 
-    Every symbol in ``weight`` is a count, so rates and parameters go outside the operator. The
-    weight must vanish wherever the change would take a count below zero.
+    Parameters
+    ----------
+    name : str
+        What the operator is called in results.
+    weight : SymPy expression or number
+        A polynomial in the counts before the change. Every symbol in it is a count, so rates and
+        parameters go outside the operator.
+    change : mapping of SymPy symbols to int, optional
+        What the jump adds to each count. Without it the operator is diagonal.
 
+    Returns
+    -------
+    Jump
+        A noncommutative SymPy symbol that knows its ``weight`` and ``change``.
+
+    Raises
+    ------
+    ModelError
+        If the weight is no polynomial, or does not vanish wherever the change would take a count
+        below zero.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> import liesym as ls
     >>> S, I = sp.symbols("S I")
-    >>> tau = jump("tau", S, {S: -1, I: +1})
+    >>> tau = ls.jump("tau", S, {S: -1, I: +1})
     >>> tau.weight, tau.change
     (S, {I: 1, S: -1})
     """
@@ -157,10 +179,33 @@ def check_stays_non_negative(operator: Jump) -> None:
 
 
 def operator(name: str, definition: Any) -> Defined:
-    """A name for a SymPy matrix, or for a polynomial in other operators.
+    """A name for a matrix, or for a polynomial in other operators.
 
+    Named operators stay whole as factors when they close into a solvable algebra.
+
+    Parameters
+    ----------
+    name : str
+        What the operator is called in results.
+    definition : SymPy expression, or square matrix or array
+        What the name stands for.
+
+    Returns
+    -------
+    Defined
+        A noncommutative SymPy symbol that knows its ``definition``.
+
+    Raises
+    ------
+    ModelError
+        If the name is empty, or the definition is not an expression or a matrix.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> import liesym as ls
     >>> n = sp.Symbol("n")
-    >>> operator("death", jump("L", n, {n: -1}) - jump("M", n)).definition
+    >>> ls.operator("death", ls.jump("L", n, {n: -1}) - ls.jump("M", n)).definition
     L - M
     """
     return Defined(name, as_expression(definition, f"The definition of {name}"))

@@ -68,7 +68,9 @@ def check_member(operator: sp.Expr, family: Family) -> None:
     found = survey([operator])
     symbols = (symbol for scalar in found.scalars for symbol in scalar.free_symbols)
     is_differential = isinstance(family, Differential)
-    own = family.positions if is_differential else getattr(family, "generators", ())
+    own = (
+        family.positions if isinstance(family, Differential) else getattr(family, "generators", ())
+    )
     check_not_operators(symbols, own)
     for atom, kind in found.atoms.items():
         if not ((is_differential or family.kind in (kind, Tensor.kind)) and family.knows(atom)):

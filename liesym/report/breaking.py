@@ -8,7 +8,16 @@ from sympy.printing.precedence import PRECEDENCE, precedence
 
 from liesym.report.names import symbol_latex
 from liesym.report.printers import MathPrinter, TextPrinter, ordered_terms
-from liesym.report.record import Action, Entry, Formula, Formulas, Listing, OtherEntries
+from liesym.report.record import (
+    Action,
+    Bracket,
+    Conjugation,
+    Entry,
+    Formula,
+    Formulas,
+    Listing,
+    OtherEntries,
+)
 from liesym.report.widths import latex_width
 
 _DIGITS_A_PIECE = 20
@@ -134,6 +143,9 @@ class _Breaker:
             whole = self.style.write(node)
             if self.style.measure(whole) <= self.room:
                 return [whole]
+        if isinstance(node, Bracket | Conjugation):
+            # They hold only labels, and have no form that runs over several lines.
+            return [self.style.write(node)]
         if node.is_Add:
             return self._sum(node)
         if node.is_Mul or (node.is_Rational and not node.is_Integer):

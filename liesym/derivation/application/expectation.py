@@ -56,12 +56,12 @@ class Normal:
         deltas = [x for x in sp.Mul.make_args(term) if isinstance(x, sp.DiracDelta) and x.has(y)]
         if not deltas:
             raise NoFormula
-        level, order = (*deltas[0].args, 0)[:2]
+        level, *orders = deltas[0].args
         root, slope = self._root(level), level.diff(y)
         if root is -sp.oo:
             return sp.S.Zero
         weight = term / deltas[0] * self.density(y)
-        for _ in range(order):
+        for _ in range(sum(orders)):
             weight = -(weight / slope).diff(y)
         return (weight / abs(slope)).subs(y, root)
 

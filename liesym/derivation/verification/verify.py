@@ -1,6 +1,9 @@
 """The checks in turn, and their report."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+
+import sympy as sp
 
 from liesym.derivation.stages import Derivation
 from liesym.derivation.verification.characteristics import check_characteristics
@@ -18,7 +21,20 @@ from liesym.errors import LiesymError, UnsupportedError, VerificationError
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """What was checked, each with the largest relative error found."""
+    """What ``Solution.verify`` checked.
+
+    Attributes
+    ----------
+    errors : dict of str to float
+        The largest relative error that each check found, by its description.
+
+    Examples
+    --------
+    >>> import liesym as ls
+    >>> report = ls.solve(ls.reactions("X -> ; t*X")).verify()
+    >>> max(report.errors.values()) < 1e-6
+    True
+    """
 
     errors: dict[str, float]
 
@@ -31,13 +47,17 @@ class UnverifiableError(VerificationError, UnsupportedError):
     """A check could not be made, so the result is neither confirmed nor refuted."""
 
 
-def verification_of(derivation: Derivation) -> Verification:
+Claims = Callable[[], tuple[Sequence[sp.Eq], Sequence[sp.Expr]]]
+"""Gives the equations and coefficients to check, which a user may have replaced."""
+
+
+def verification_of(derivation: Derivation, claims: Claims) -> Verification:
     """The report of all checks. Whatever stops one of them is a ``VerificationError``."""
     try:
         errors = check_characteristics(derivation)
         if errors and derivation.finite_at_hand is None:
             return Verification(errors)
-        return Verification(_product_errors(derivation) | errors)
+        return Verification(_product_errors(derivation, *claims()) | errors)
     except VerificationError:
         raise
     except LiesymError as refusal:
@@ -50,9 +70,10 @@ def verification_of(derivation: Derivation) -> Verification:
         ) from error
 
 
-def _product_errors(derivation: Derivation) -> dict[str, float]:
-    product, equations, inflow = derivation.product, derivation.equations, derivation.inflow
-    coefficients, conditions = derivation.coefficients, derivation.conditions
+def _product_errors(
+    derivation: Derivation, equations: Sequence[sp.Eq], coefficients: Sequence[sp.Expr]
+) -> dict[str, float]:
+    product, inflow, conditions = derivation.product, derivation.inflow, derivation.conditions
     sample = draw(product, conditions)
     sample = replace(sample, parameters=sample.parameters | arguments(product))
     errors = {"equations against the action of H": check_equations(product, equations, sample)}

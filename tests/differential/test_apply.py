@@ -3,10 +3,12 @@
 import functools
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.stats import norm
 from sympy import DiracDelta, Eq, Heaviside, I, Max, Rational, cos, exp, log, sin
 from sympy.physics.quantum.cartesian import Px, X
@@ -47,8 +49,10 @@ EQUATIONS = {
     "rotation": Eq(w.diff(t), y * w.diff(x) - x * w.diff(y) + t * x * w),
     "logistic": Eq(u.diff(t), sp.Derivative(t * x * (1 - x) * u, x)),
     "Bernoulli": Eq(u.diff(t), (x - t * x**3) * ux),
+    "power": Eq(u.diff(t), (x**theta + x) * ux / (1 + t)),
     "Gompertz": Eq(u.diff(t), (t - log(x)) * x * ux),
     "exponential": Eq(u.diff(t), (1 + t * exp(-x)) * ux),
+    "Adler": Eq(u.diff(t), (2 - cos(x)) * ux + u),
     "sine": Eq(u.diff(t), t * sin(2 * x) * ux),
 }
 ANY = sp.atan(x) + x**2
@@ -63,7 +67,7 @@ CASES = [
     ("displaced", Max(x, 0)),
     ("two assets", y * Max(x - HALF, 0)),
     *(("Hull-White", f) for f in (sp.S.One, Max(x, 0))),
-    *(("Cox-Ingersoll-Ross", f) for f in (sp.S.One, x**2, exp(-x))),
+    *(("Cox-Ingersoll-Ross", f) for f in (sp.S.One, x**2, exp(-x), x * exp(-x))),
     ("Wright-Fisher", x**3),
     ("elasticity", x**2),
     ("Mehler", x * exp(-(x**2))),
@@ -73,6 +77,9 @@ CASES = [
     ("unicycle", x * y**2 + sin(theta) * x),
     ("rotation", ANY * y),
     *((name, ANY) for name in ("logistic", "Bernoulli", "Gompertz", "exponential", "sine")),
+    ("Adler", ANY),
+    ("power", ANY),
+    ("heat", x * exp(-abs(x))),
 ]
 
 
@@ -82,7 +89,8 @@ def solution(name):
 
 
 def as_function(result, unknown):
-    return sp.lambdify(unknown.args, result, "mpmath")
+    constants = {} if unknown.has(theta) else {theta: POINT[theta]}
+    return sp.lambdify(unknown.args, result.subs(constants), "mpmath")
 
 
 def assert_solves(equation, result):
@@ -225,6 +233,7 @@ def test_random_diffusions(rates, diffusion):
         (Eq(u.diff(t), (1 + x**2 + x**5) * ux), x, "characteristics have no closed form"),
         (Eq(u.diff(t) + x**2 * uxx, 0), Max(x - 1, 0), "time that remains"),
         (Eq(u.diff(t), -uxx), sp.atan(x), "diffusion in x is negative"),
+        (EQUATIONS["its density"], DiracDelta(x + 1), "only above that point"),
         (EQUATIONS["heat"], x * t, "holds the time"),
         (EQUATIONS["heat"], sp.Symbol("x", real=True), "other assumptions"),
         (EQUATIONS["heat"], "x", "must be a SymPy expression"),
@@ -235,3 +244,10 @@ def test_random_diffusions(rates, diffusion):
 def test_refusals(equation, f, message):
     with pytest.raises(ls.LiesymError, match=message):
         ls.solve(equation, t).apply(f)
+
+
+@pytest.mark.parametrize("level", [-3, -1, HALF, 2])
+def test_a_phase_is_followed_over_many_turns(level):
+    place = ls.solve(Eq(u.diff(t), (theta + sin(x)) * ux), t).apply(x)
+    path = solve_ivp(lambda _, x: float(level) + np.sin(x), (0, 20), [1.0], rtol=1e-10, atol=1e-12)
+    assert float(place.subs({theta: level, x: 1, t: 20})) == pytest.approx(path.y[0, -1], rel=1e-7)

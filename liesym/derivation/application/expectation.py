@@ -5,15 +5,19 @@ It is closed for sums of y^n exp(quadratic), cut off at thresholds, and for delt
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.derivation.application.operator import NoFormula
+from liesym.errors import UnsupportedError
 
 # A product that would expand into more terms than this stays under an integral.
 _MAX_TERMS = 2000
+# Each kink inside one function doubles the number of cases.
+_MAX_KINKS = 6
 _KINKS = sp.Max, sp.Min, sp.Abs, sp.Heaviside, sp.sign
 _WAVES = sp.sin, sp.cos, sp.sinh, sp.cosh
 
@@ -59,7 +63,10 @@ class Normal:
         level, *orders = deltas[0].args
         root, slope = self._root(level), level.diff(y)
         if root is -sp.oo:
-            return sp.S.Zero
+            raise UnsupportedError(
+                "The delta function lies at or below the point where the diffusion vanishes, and "
+                "liesym solves only above that point. Change the sign of the variable."
+            )
         weight = term / deltas[0] * self.density(y)
         for _ in range(sum(orders)):
             weight = -(weight / slope).diff(y)
@@ -89,11 +96,7 @@ class Normal:
         if not node.has_free(self.variable) or node.is_Atom:
             return node
         if isinstance(node, _WAVES):
-            return node.rewrite(sp.exp, deep=False)
-        if isinstance(node, _KINKS) and not node.has(sp.I):
-            test, *values = _cases(node)
-            up, down = map(self._elementary, values)
-            return down + self._indicator(test) * (up - down)
+            return self._elementary(node.rewrite(sp.exp, deep=False))
         if isinstance(node, sp.Piecewise):
             if node.args[-1].cond != sp.true:
                 raise NoFormula
@@ -103,7 +106,19 @@ class Normal:
             return total
         if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer and node.exp > 0):
             return node.func(*map(self._elementary, node.args))
-        return node
+        cases = self._case_by_case(node, self._elementary)
+        return node if cases is None else cases
+
+    def _case_by_case(self, node: sp.Basic, rule: Callable[[sp.Basic], sp.Expr]) -> sp.Expr | None:
+        """The rule on each side of a kink in the node, if there is one."""
+        kinks = [x for x in sp.ordered(node.atoms(*_KINKS)) if x.has(self.variable)]
+        if not kinks:
+            return None
+        if len(kinks) > _MAX_KINKS or (kink := kinks[0]).has(sp.I):
+            raise NoFormula
+        test, *values = _cases(kink)
+        up, down = (rule(node.xreplace({kink: value})) for value in values)
+        return down + self._indicator(test) * (up - down)
 
     def _indicator(self, when: sp.Basic) -> sp.Expr:
         if not when.has_free(self.variable):
@@ -114,11 +129,9 @@ class Normal:
             return 1 - sp.Mul(*(1 - self._indicator(part) for part in when.args))
         if isinstance(when, sp.Eq | sp.Ne) or not when.is_Relational:
             raise NoFormula
+        if (cases := self._case_by_case(when, self._indicator)) is not None:
+            return cases
         level = when.gts - when.lts
-        if kinks := [x for x in sp.ordered(level.atoms(*_KINKS)) if x.has(self.variable)]:
-            test, *values = _cases(kinks[0])
-            up, down = (self._indicator(when.xreplace({kinks[0]: x})) for x in values)
-            return down + self._indicator(test) * (up - down)
         root = self._root(level)
         above = sp.S.One if root is -sp.oo else Above(self.variable, root)
         slope = level.diff(self.variable)
@@ -144,8 +157,9 @@ class Normal:
         # Completing the square turns exp(quadratic) times the density into another density.
         slope, curvature = exponent.diff(y).subs(y, m), exponent.diff(y, 2).subs(y, 0)
         narrowing = 1 - curvature * v
-        if curvature.is_zero is False or (curvature != 0 and exponent.diff(y).subs(y, 0) == 0):
-            centre = sp.factor_terms(-exponent.diff(y).subs(y, 0) / curvature)
+        centre = sp.factor_terms(-exponent.diff(y).subs(y, 0) / curvature) if curvature else None
+        # The form about the centre is the shorter, but must not divide by what may vanish.
+        if centre is not None and (curvature.is_zero is False or sp.denom(centre).is_number):
             exponent = exponent.subs(y, centre) + curvature * (m - centre) ** 2 / (2 * narrowing)
         else:
             exponent = exponent.subs(y, m) + slope**2 * v / (2 * narrowing)

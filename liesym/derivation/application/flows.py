@@ -36,7 +36,8 @@ def _on_a_line(velocity: sp.Expr, x: sp.Symbol, s: sp.Symbol) -> sp.Expr:
         return _on_a_circle(velocity, x, frequencies.pop(), s)
     w = sp.Dummy(positive=True)
     for coordinate, inverse, from_ratio in _coordinates(list(terms), x, w):
-        rate = sp.powsimp(sp.expand((velocity * coordinate.diff(x)).xreplace({x: inverse})))
+        rate = sp.expand(velocity * coordinate.diff(x)).xreplace({x: inverse})
+        rate = sp.powsimp(sp.powdenest(rate, force=True))
         rate = rate.replace(lambda node: node.is_Pow, lambda p: p.base ** sp.cancel(p.exp))
         if sp.expand(rate.diff(w, 3)) == 0:
             start = sp.Dummy()
@@ -65,14 +66,26 @@ def _coordinates(
 
 
 def _on_a_circle(velocity: sp.Expr, x: sp.Symbol, k: sp.Expr, s: sp.Symbol) -> sp.Expr:
-    """For a constant plus one wave, where tan(k (y - x) / 2) obeys Riccati's equation.
-
-    If the velocity has a zero, y stays within a period of x, which is the range of atan2.
-    """
+    """For a constant plus one wave, where tan(k (y - x) / 2) obeys Riccati's equation."""
     level = sp.expand(velocity + velocity.diff(x, 2) / k**2)
-    wave = velocity - level
-    square = sp.expand(((k * wave) ** 2 + wave.diff(x) ** 2 - (k * level) ** 2).subs(x, 0) / 4)
-    if level.has(x) or not as_real(square).is_nonnegative:
+    if level.has(x):
         raise NoFormula
-    even, odd = even_and_odd(square, s)
-    return x + 2 * sp.atan2(k * velocity * odd / 2, even - velocity.diff(x) * odd / 2) / k
+    wave, a, b = velocity - level, k * velocity / 2, velocity.diff(x) / 2
+    square = sp.expand(((k * wave) ** 2 + wave.diff(x) ** 2 - (k * level) ** 2).subs(x, 0) / 4)
+
+    def trapped(even: sp.Expr, odd: sp.Expr) -> sp.Expr:
+        """Between zeros of the velocity y moves less than a period, which is the range of atan2."""
+        return sp.atan2(a * odd, even - b * odd)
+
+    if as_real(square).is_nonnegative:
+        return x + 2 * trapped(*even_and_odd(square, s)) / k
+    # With no zero, y goes round and round, and only its lead on a steady rotation is bounded.
+    turning = sp.sign(k * level) * sp.sqrt(-square)
+    c, n = sp.cos(turning * s), sp.sin(turning * s)
+    across, along = a * n / turning, c - b * n / turning
+    angle = turning * s + sp.atan2(across * c - along * n, along * c + across * n)
+    if not as_real(square).is_negative:
+        root = sp.sqrt(square)
+        hyperbolic = trapped(sp.cosh(root * s), sp.sinh(root * s) / root)
+        angle = sp.Piecewise((angle, square < 0), (hyperbolic, square > 0), (trapped(1, s), True))
+    return x + 2 * angle / k

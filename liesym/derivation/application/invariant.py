@@ -11,6 +11,8 @@ _MAX_SHAPES = 32
 # An exponent that still gains terms after this many rounds gains them for ever.
 _MAX_ROUNDS = 4
 _MAX_EXPONENT_TERMS = 16
+# The derivatives of a formula swell quickly with their order.
+_MAX_DEGREE = 6
 
 
 def exponential_on(X: Operator, s: sp.Symbol, f: sp.Expr) -> sp.Expr:
@@ -22,9 +24,26 @@ def exponential_on(X: Operator, s: sp.Symbol, f: sp.Expr) -> sp.Expr:
     if len(terms) > 1:
         return sp.Add(*(exponential_on(X, s, term) for term in terms))
     constant, rest = f.as_independent(*X.variables, as_Add=False)
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(rest))
-    exponent = sp.Add(*(power * sp.log(base) for base, power in powers))
-    return constant * sp.exp(moved_exponent(X, s, exponent))
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(rest)]
+    try:
+        return constant * sp.exp(moved_exponent(X, s, _logarithm(powers)))
+    except NoFormula:
+        degrees = {x: n for x, n in powers if x in X.variables and n.is_Integer and n > 0}
+        if not degrees or sum(degrees.values()) > _MAX_DEGREE:
+            raise
+    # x^n is the nth derivative of exp(k x) with respect to k, at k = 0.
+    waves = {x: sp.Dummy() for x in degrees}
+    exponent = _logarithm([(base, power) for base, power in powers if base not in degrees])
+    moved = sp.exp(moved_exponent(X, s, exponent + sp.Add(*(k * x for x, k in waves.items()))))
+    moved = moved.diff(*((waves[x], n) for x, n in degrees.items()), simplify=False)
+    moved = moved.xreplace(dict.fromkeys(waves.values(), sp.S.Zero))
+    if moved.has(sp.nan, sp.zoo):
+        raise NoFormula
+    return constant * moved
+
+
+def _logarithm(powers: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    return sp.Add(*(power * sp.log(base) for base, power in powers))
 
 
 def _function(shape: Shape, X: Operator) -> sp.Expr:

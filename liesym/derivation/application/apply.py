@@ -41,7 +41,7 @@ def apply(derivation: Derivation, initial: object) -> sp.Expr:
     origin = origins(factors)
     logarithmic = [in_logarithms(X, origin) for X in factors] if origin else factors
     if any(X.order > 1 for X in factors) and all(map(is_quadratic, logarithmic)):
-        f = f.subs({x: x0 + sp.exp(x) for x, x0 in origin.items()})
+        f = _above_origin(f, origin)
         try:
             u = _by_kernel(logarithmic, values, f, product.model.time)
         except NoFormula:
@@ -88,6 +88,17 @@ def _operator(terms: Terms, family: Differential, variables: tuple[sp.Symbol, ..
         term = value * family.unit ** sum(orders) * family.function(shape, variables)
         coefficients[orders] = coefficients.get(orders, 0) + term
     return Operator(coefficients, variables)
+
+
+def _above_origin(f: sp.Expr, origin: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """f after x - x_0 has been renamed exp(x)."""
+    places = {x: x0 + sp.exp(x) for x, x0 in origin.items()}
+    if any(delta.subs(places) == 0 for delta in f.atoms(sp.DiracDelta)):
+        raise UnsupportedError(
+            "The delta function lies at or below the point where the diffusion vanishes, and "
+            "liesym solves only above that point. Change the sign of the variable."
+        )
+    return f.subs(places)
 
 
 def _by_factors(

@@ -12,7 +12,6 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.derivation.application.operator import NoFormula
-from liesym.errors import UnsupportedError
 
 # A product that would expand into more terms than this stays under an integral.
 _MAX_TERMS = 2000
@@ -63,10 +62,7 @@ class Normal:
         level, *orders = deltas[0].args
         root, slope = self._root(level), level.diff(y)
         if root is -sp.oo:
-            raise UnsupportedError(
-                "The delta function lies at or below the point where the diffusion vanishes, and "
-                "liesym solves only above that point. Change the sign of the variable."
-            )
+            return sp.S.Zero
         weight = term / deltas[0] * self.density(y)
         for _ in range(sum(orders)):
             weight = -(weight / slope).diff(y)

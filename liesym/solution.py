@@ -421,11 +421,12 @@ class Solution(Displayed):
         >>> errors["generated solver against the product of the factors"] < 1e-8
         True
         """
-        from liesym.derivation.verification.verify import Verification, verification_of
+        from liesym.derivation.verification.verify import Verification, checking, verification_of
         from liesym.solver_check import check_solver
 
-        report = verification_of(self._derivation, lambda: (self.equations, self.coefficients))
-        return Verification(report.errors | check_solver(self._derivation, self.compile))
+        with checking():
+            report = verification_of(self._derivation, lambda: (self.equations, self.coefficients))
+            return Verification(report.errors | check_solver(self._derivation, self.compile))
 
 
 def solve(

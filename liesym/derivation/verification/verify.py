@@ -1,6 +1,7 @@
 """The checks in turn, and their report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -52,12 +53,18 @@ Claims = Callable[[], tuple[Sequence[sp.Eq], Sequence[sp.Expr]]]
 
 
 def verification_of(derivation: Derivation, claims: Claims) -> Verification:
-    """The report of all checks. Whatever stops one of them is a ``VerificationError``."""
+    """The report of all checks on the derivation."""
+    errors = check_characteristics(derivation)
+    if errors and derivation.finite_at_hand is None:
+        return Verification(errors)
+    return Verification(_product_errors(derivation, *claims()) | errors)
+
+
+@contextmanager
+def checking() -> Iterator[None]:
+    """Whatever stops a check in this context is a ``VerificationError``."""
     try:
-        errors = check_characteristics(derivation)
-        if errors and derivation.finite_at_hand is None:
-            return Verification(errors)
-        return Verification(_product_errors(derivation, *claims()) | errors)
+        yield
     except VerificationError:
         raise
     except LiesymError as refusal:

@@ -12,6 +12,7 @@ from liesym.models.network import Network
 from liesym.models.sbml_document import open_document
 from liesym.models.source import AntimonyFeatureError
 from liesym.models.text import read_text
+from liesym.models.tokens import plain_lines
 
 MAX_SECONDS = 60
 """Submodels that each hold several of the last can take the library any time to write out."""
@@ -28,7 +29,10 @@ sys.path[:] = sys.argv[1:]
 import antimony
 loaded = antimony.loadAntimonyString(sys.stdin.buffer.read().decode()) >= 0
 sbml = antimony.getSBMLString(antimony.getMainModuleName()) if loaded else None
-sys.stdout.buffer.write((sbml or antimony.getLastError()).encode())
+try:
+    sys.stdout.buffer.write((sbml or antimony.getLastError()).encode())
+except UnicodeDecodeError as error:
+    sys.stdout.buffer.write(error.object)
 sys.exit(0 if sbml else {_REFUSED})
 """
 
@@ -75,7 +79,7 @@ def _translated(text: str) -> str:
     disguise = "imp0rt"
     while disguise in text:
         disguise += "0"
-    lines = text.removeprefix("\ufeff").replace("import", disguise).splitlines()
+    lines = [line.replace("import", disguise) for line in plain_lines(text)]
     with tempfile.TemporaryDirectory() as empty_folder:
         try:
             run = subprocess.run(

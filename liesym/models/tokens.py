@@ -119,6 +119,13 @@ def _read_token(line: str, place: Place) -> tuple[Token, int]:
     return Token("number" if number else "name", normalised(line[start:end]), place), end
 
 
+def plain_lines(text: str) -> list[str]:
+    """The lines, with plain spaces and signs in place of typographic ones."""
+    return [
+        _BLANK.sub(" ", line.translate(_PLAIN)) for line in _LINE_END.split(text.rstrip("\x1a"))
+    ]
+
+
 def normalised(word: str) -> str:
     """A name as Python would read it in a keyword argument: the micro sign is the letter mu."""
     return unicodedata.normalize("NFKC", word)

@@ -92,10 +92,10 @@ def test_compartments_functions_units_and_annotations(antimony):
     assert (model.initial, model.parameters) == ({"A": 10}, {"k": 0.5})
 
 
-def test_submodels_draws_and_a_bare_t(antimony):
+def test_submodels_and_draws(antimony):
     text = """
         model decay()
-          X => ; k*t*X
+          X => ; k*X
           k = 1; X = poisson(4)
           at time % 24 > 3: X = binomial(X, 0.5)
         end
@@ -103,12 +103,16 @@ def test_submodels_draws_and_a_bare_t(antimony):
           one: decay()
         end
     """
-    with pytest.warns(UserWarning, match="read as time"):
-        model = ls.reactions(text)
+    model = ls.reactions(text)
     (name,) = model.species
     assert [str(law) for law in model._starts[name]] == ["poisson(4)"]
     assert model._events[0].schedule.formulas == (3, 24)
     assert model._events[0].changes[0].kept == sp.S.Half
+
+
+def test_bare_t_and_typographic_characters(antimony):
+    with pytest.warns(UserWarning, match="read as time"):
+        assert ways("compartment\xa0cell\n=> X; exp(\u2212t)") == [("0 -> X", sp.exp(-t))]
 
 
 def test_text_from_the_exporter(antimony):

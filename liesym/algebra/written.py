@@ -99,6 +99,9 @@ def _with_brackets(space: Space, terms: list[Vector], limits: Limits) -> list[Ve
     """A basis of the algebra made of whole brackets, where ``closure`` may return remainders."""
     whole, chosen = space.span(closure(space, terms, limits)), space.span()
     basis = generators = newest = chosen.extend(terms)
+    if (one := space.convert(space.family.one())) in whole and space.family.kind != "matrix":
+        # Otherwise the identity comes in as the difference of two factors, such as N and N + 1/2.
+        basis = basis + chosen.extend([one])
     while newest and len(chosen) < len(whole):
         brackets = [B for X in generators for Y in newest if (B := space.bracket(X, Y))]
         newest = chosen.extend(map(space.normalised, sorted(brackets, key=len)))

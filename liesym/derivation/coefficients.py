@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from liesym.derivation.integration.conditions import distinct, generic_conditions
 from liesym.derivation.integration.notation import in_notation, names_in, presented, working_form
 from liesym.derivation.integration.tidy import circular
-from liesym.derivation.odes.angles import angles, simple_triples
+from liesym.derivation.odes.angles import angles, by_traces, small_quotients
 from liesym.derivation.odes.integrator import Integrator, SecondOrder, written_out
 from liesym.derivation.odes.system import attempt, solve_system
 from liesym.derivation.product import Product
@@ -55,19 +55,21 @@ def integrate_equations(
 
 def integrate_product(product: Product, equations: Sequence[sp.Eq]) -> Coefficients:
     """The coefficients by every rule, also those whose formulas are too slow for a solver."""
-    t, rates = product.model.time, rates_of(equations)
-    integrator = Integrator(t, sp.S.Zero, special=True)
-    solved, known = solve_system(rates, integrator), dict[sp.Expr, sp.Expr]()
-    is_open = any(g == value for g, value in solved.items())
-    for triple, ad in simple_triples(product.algebra._structure.ad) if is_open else ():
-        unknowns = [product.unknowns[k] for k in triple]
-        if any(solved[g] == g for g in unknowns):
-            drive = [circular(working_form(product.rates[k])) for k in triple]
-            values = attempt(partial(angles, ad, drive, integrator), integrator)
-            known |= dict(zip(unknowns, values, strict=True)) if values else {}
+    rates, ad = rates_of(equations), product.algebra._structure.ad
+    integrator = Integrator(product.model.time, sp.S.Zero, special=True)
+    solved = solve_system(rates, integrator)
+    unsolved = {k for k, (g, value) in enumerate(solved.items()) if g == value}
+    drive = [circular(working_form(rate)) for rate in product.rates] if unsolved else []
+    known: dict[int, sp.Expr] = {}
+    for factors, matrices in small_quotients(ad) if unsolved else ():
+        rule = partial(angles, matrices, [drive[k] for k in factors], integrator)
+        if unsolved.intersection(factors) and (values := attempt(rule, integrator)):
+            known.update(zip(factors, values, strict=True))
     if known:
+        known |= by_traces(ad, drive, known, integrator)
         integrator.second_order.clear()
-        solved = solve_system(rates, integrator, known=known)
+        found = {product.unknowns[k]: value for k, value in known.items()}
+        solved = solve_system(rates, integrator, known=found)
     return finished(solved, rates, integrator)
 
 

@@ -13,7 +13,7 @@ from liesym.algebra.linear import LinearMap, Vector
 from liesym.algebra.notation import combination, own_operators, spanned_by
 from liesym.algebra.space import Space
 from liesym.algebra.truncation import check_never_lowered
-from liesym.derivation.linear_flow import solved_directly, summed, transported
+from liesym.derivation.linear_flow import in_real_form, solved_directly, summed, transported
 from liesym.derivation.product import Product
 from liesym.errors import NotClosedError, UnsupportedError
 from liesym.operators.normal_form import normal_form
@@ -66,13 +66,15 @@ def _directly(product: Product, basis: Basis, start: Vector) -> sp.Expr | None:
         return None
     place = space.frame(vectors).express(start).items()
     weights = [sp.Add(*(to_sympy(x) * Y[j, k] for j, x in place)) for k in range(len(basis))]
+    if len(place) > 1:
+        weights = [in_real_form(weight, product.model.time) for weight in weights]
     return combination(space, basis, weights)
 
 
 def _actions(product: Product, vectors: Sequence[Vector]) -> list[LinearMap]:
     """The matrix of -ad X_i on the span of the vectors, for each factor X_i."""
     space = product.algebra._space
-    frame, actions = space.frame(vectors), []
+    frame, actions = space.frame(vectors), list[LinearMap]()
     for factor in product.algebra._structure.vectors:
         images = (frame.express(space.bracket(vector, factor)) for vector in vectors)
         actions.append({j: image for j, image in enumerate(images) if image})

@@ -12,7 +12,7 @@ import sympy as sp
 from liesym.algebra.flow import Column, Flow
 from liesym.algebra.laurent import Ring
 from liesym.algebra.linear import LinearMap
-from liesym.derivation.integration.notation import in_notation, names_in, working_form
+from liesym.derivation.integration.notation import in_notation, names_in, presented, working_form
 from liesym.derivation.integration.terms import exceeds
 from liesym.derivation.integration.tidy import circular, tidy
 from liesym.derivation.odes.fundamental import fundamental
@@ -76,12 +76,52 @@ def _block(A: sp.Matrix, t: sp.Symbol) -> sp.Matrix | None:
 
 
 def _in_waves(entry: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    """The entry with exp(x) and exp(-x) as cosh and sinh, or cos and sin, if that is shorter."""
+    """The entry in cos and sin where it may oscillate, or in cosh and sinh if that is shorter."""
+    if exceeds(entry, _MAX_REWRITTEN_SIZE):
+        return entry
+    if (turned := _underdamped(entry, t)) is not None:
+        return turned
     exponents = {exponential.exp for exponential in entry.atoms(sp.exp) if exponential.has(t)}
     waves = {sp.exp(x): sp.cosh(x) + sp.sinh(x) for x in exponents if -x in exponents}
-    if not waves or exceeds(entry, _MAX_REWRITTEN_SIZE):
-        return entry
-    return min(tidy(entry.xreplace(waves), t), entry, key=sp.count_ops)
+    return min(tidy(entry.xreplace(waves), t), entry, key=sp.count_ops) if waves else entry
+
+
+def _underdamped(entry: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
+    """The entry with each root such as sqrt(c^2 - 4 w^2) as i times a frequency, if the i cancels.
+
+    Both forms hold for all parameters. Where a square is subtracted, the oscillation is the usual
+    case.
+    """
+    roots = {}
+    for power in entry.atoms(sp.Pow):
+        if power.exp.is_Rational and power.exp.q == 2 and not power.base.has(t, sp.I):
+            square = sp.expand(power.base)
+            terms = (term.as_coeff_Mul() for term in sp.Add.make_args(square))
+            if any(c < 0 and x.is_Pow and x.exp == 2 for c, x in terms):
+                roots[power] = sp.I**power.exp.p * (-square) ** power.exp
+    if not roots:
+        return None
+
+    turned = entry.xreplace(roots)
+    waves = {x: _by_euler(x) for x in turned.atoms(sp.exp) - entry.atoms(sp.exp)}
+    turned = tidy(turned.xreplace(waves), t)
+    is_plain = entry.has(sp.I) or not turned.has(sp.I)
+    return turned if is_plain and sp.count_ops(turned) <= 2 * sp.count_ops(entry) else None
+
+
+def _by_euler(exponential: sp.Expr) -> sp.Expr:
+    growth, turn = sp.expand_mul(exponential.exp).as_independent(sp.I, as_Add=True)
+    angle = sp.factor_terms(sp.expand_mul(turn / sp.I))
+    return sp.exp(growth) * (sp.cos(angle) + sp.I * sp.sin(angle))
+
+
+def in_real_form(total: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """A sum of entries in cos and sin, if it has no i when so written."""
+    if not total.has(sp.I) or exceeds(total, _MAX_REWRITTEN_SIZE):
+        return total
+    waves = {x: _by_euler(x) for x in total.atoms(sp.exp) if x.has(sp.I)}
+    real = presented(working_form(sp.expand_mul(total.xreplace(waves))), (t,), names_in([t, total]))
+    return total if real.has(sp.I) else real
 
 
 def transported(

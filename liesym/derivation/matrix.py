@@ -7,6 +7,7 @@ is then scaled to the orthonormal states.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -23,7 +24,7 @@ from liesym.operators.pauli import Pauli
 from liesym.operators.spin import Spin
 from liesym.operators.tensor import Tensor
 
-Spins = float | sp.Rational | Sequence[float | sp.Rational] | None
+Spins: TypeAlias = float | sp.Rational | Sequence[float | sp.Rational] | None
 
 #: Nobody reads a larger matrix of formulas, and it takes minutes to write.
 _MAX_STATES = 64

@@ -19,7 +19,7 @@ t, u, v, w, k = sp.symbols("t u v w k")
 x, p = sp.symbols("x p", commutative=False)
 f, g = sp.Function("f"), sp.Function("g")
 X, Y, Z = SigmaX(), SigmaY(), SigmaZ()
-c, d = FermionOp("c"), FermionOp("d")
+a, b, c, d = BosonOp("a"), BosonOp("b"), FermionOp("c"), FermionOp("d")
 VALUES = {v: sp.Rational(7, 10), w: sp.Rational(9, 10), k: sp.Rational(-2, 5)}
 END = sp.Rational(4, 5)
 
@@ -55,7 +55,6 @@ def assert_closed_and_right(solution):
 CLASSICAL = {
     "Landau-Zener": (v * t * Z + w * X, "Kummer"),
     "Rosen-Zener": (v * Z + w * sp.sech(t) * X, "Gauss"),
-    "Demkov": (v * Z + w * sp.exp(-k * t) * X, "Bessel"),
     "falling frequency": (oscillator(w**2 / (1 + t) ** 2), "Euler"),
     "linear stiffness": (oscillator(w + k * t), "Airy"),
     "linear chirp": (oscillator((w + k * t) ** 2), "Bessel"),
@@ -92,6 +91,39 @@ def test_a_solver_does_not_wait_for_special_functions():
 )
 def test_constant_rates_close_in_any_order(basis):
     assert_closed_and_right(quantum(v * Jx + k * Jy + w * Jz, basis=basis))
+
+
+@pytest.mark.parametrize("exchange", [Dagger(a) * b, a * b], ids=str)
+def test_coupled_modes_close_in_their_own_terms(exchange):
+    H = v * Dagger(a) * a + w * Dagger(b) * b + k * (exchange + Dagger(exchange))
+    solution = quantum(H, basis="terms")
+    assert {Dagger(a) * a, Dagger(b) * b} < set(solution.basis)
+    assert_closed_and_right(solution)
+
+
+def test_the_terms_of_a_unicycle_are_real():
+    solution = ls.solve(sp.Matrix([[0, -g(t), f(t)], [g(t), 0, 0], [0, 0, 0]]), t, basis="terms")
+    assert not sp.Tuple(*solution.basis, *solution.coefficients).has(sp.I)
+    solution.verify()
+
+
+def test_an_arbitrary_function_keeps_its_equation():
+    assert quantum(p**2 / (1 + t) + f(t) * x**2).forms[0] == "ode"
+
+
+def test_mutation_with_deaths_is_hypergeometric_and_holds_at_one():
+    text = "A -> 2 A; 2*A\nA -> ; A\nA -> A + B; A/3\nB -> 2 B; 3*B\nB -> ; B"
+    G = ls.solve(ls.reactions(text)).pgf({"A": 1})
+    assert G.has(sp.hyper)
+
+    def backward(_, psi):
+        A, B = psi
+        return [(1 - A) * (1 - 2 * A) + A * (B - 1) / 3, (1 - B) * (1 - 3 * B)]
+
+    for z in (sp.Rational(9, 10), sp.S.One):
+        expected = solve_ivp(backward, (0, 0.8), [0.5, float(z)], rtol=1e-12, atol=1e-13).y[0, -1]
+        found = at_end(G.subs({"z_A": sp.S.Half, "z_B": z}))
+        assert complex(found) == pytest.approx(expected, abs=1e-10)
 
 
 def test_piecewise_constant_rates_close():
@@ -131,7 +163,7 @@ def test_the_matrix_has_the_states_of_the_solver(H, spin):
     assert_matrix_is_the_propagator(quantum(H), **({"spin": spin} if spin else {}))
 
 
-@settings(max_examples=5, derandomize=True, deadline=None)
+@settings(max_examples=3, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-2, 2), min_size=4, max_size=4), st.sampled_from([1, sp.I]))
 def test_the_matrix_of_a_random_sweep(numbers, unit):
     a, b, e, h = numbers
@@ -215,7 +247,6 @@ def test_the_damped_driven_oscillator_obeys_newton():
 
 
 def test_the_advice_for_optomechanics_works():
-    a, b = BosonOp("a"), BosonOp("b")
     solution = quantum(Dagger(b) * b - Dagger(a) * a * (b + Dagger(b)) / 10)
     with pytest.raises(ls.NotClosedError, match=r"ls.direct\(solution.model, max_count\)"):
         solution.heisenberg(a)

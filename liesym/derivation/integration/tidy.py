@@ -123,7 +123,7 @@ def merged(term: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     for shape, constant in list(terms.items()):
         logs = [f for f in sp.Mul.make_args(constant * shape) if isinstance(f, sp.log)]
         if len(logs) == 1 and (shape.has(logs[0]) or not shape.has(sp.log)):
-            rest *= logs[0].args[0] ** (terms.pop(shape) * shape / logs[0])
+            rest *= logs[0].args[0] ** (reduced(terms.pop(shape)) * shape / logs[0])
     return _joined_powers(rest, times) * sp.exp(_grouped(terms))
 
 

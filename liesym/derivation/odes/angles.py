@@ -5,7 +5,7 @@ E_1 fixes X_1, E_3 fixes X_3, and both keep the Killing form B. So B(X_1, R X_3)
 gives g_2, and g_1 and g_3 are the angles that remain. For rotations these are Davenport's angles.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
@@ -19,34 +19,82 @@ from liesym.derivation.odes.integrator import Integrator
 from liesym.operators.scalars import to_sympy
 
 
-def simple_triples(ad: Sequence[LinearMap]) -> Iterator[tuple[list[int], list[sp.Matrix]]]:
-    """Three factors that span sl(2) modulo the others, and their adjoint matrices there."""
-    sources: list[set[int]] = [set() for _ in ad]
+def small_quotients(ad: Sequence[LinearMap]) -> Iterator[tuple[list[int], list[sp.Matrix]]]:
+    """Three or four factors such that the others span an ideal, and their adjoint matrices."""
+    sources: list[set[int]] = [{i} for i in range(len(ad))]
     for action in ad:
         for j, bracket in action.items():
             for i in bracket:
                 sources[i].add(j)
     for first in range(len(ad)):
-        triple = sorted(sources[first].union({first}, *(sources[j] for j in sources[first])))
-        if len(triple) == 3 and triple[0] == first and all(sources[i] <= {*triple} for i in triple):
-            matrices = [
-                sp.Matrix([[to_sympy(ad[k].get(j, {}).get(i, 0)) for j in triple] for i in triple])
-                for k in triple
-            ]
-            if reduced(_killing_form(matrices).det()) != 0:
-                yield triple, matrices
+        kept = sorted(set[int]().union(*(sources[j] for j in sources[first])))
+        if len(kept) in (3, 4) and kept[0] == first and all(sources[i] <= {*kept} for i in kept):
+            yield (
+                kept,
+                [
+                    sp.Matrix([[to_sympy(ad[k].get(j, {}).get(i, 0)) for j in kept] for i in kept])
+                    for k in kept
+                ],
+            )
 
 
 def angles(
     ad: Sequence[sp.Matrix], rates: Sequence[sp.Expr], integrator: Integrator
 ) -> list[sp.Expr] | None:
-    """g_1, g_2 and g_3, if the adjoint action has a formula."""
+    """The coefficients, if the factors span sl(2) or gl(2) and the adjoint action has a formula."""
+    if len(ad) == 3:
+        return _three_angles(ad, rates, integrator)
+    centre, traces = _killing_form(ad).nullspace(), sp.Matrix.hstack(*ad).T.nullspace()
+    if len(centre) != 1 or len(traces) != 1:
+        return None
+    (z,), (trace,) = centre, traces
+    first, *others = (i for i in range(4) if z[i] != 0)
+    if others != [first + 1]:
+        return None
+    # Modulo the centre these two neighbours are one factor. The trace of H tells them apart.
+    kept = [i for i in range(4) if i != first + 1]
+    lift = sp.eye(4)[:, kept]
+    drop = lift.T - lift.T * z * sp.eye(4).row(first + 1) / z[first + 1]
+    turns = _three_angles([drop * ad[k] * lift for k in kept], drop * sp.Matrix(rates), integrator)
+    if turns is None:
+        return None
+    g = lift * sp.Matrix(turns)
+    shift = (integrator.integral(trace.dot(rates)) - trace.dot(g)) / trace.dot(z)
+    return list(g + shift * z)
+
+
+def by_traces(
+    ad: Sequence[LinearMap],
+    rates: Sequence[sp.Expr],
+    known: Mapping[int, sp.Expr],
+    integrator: Integrator,
+) -> dict[int, sp.Expr]:
+    """The coefficients that follow from known ones through a trace, as a phase often does.
+
+    A linear form that vanishes on all brackets takes the sum of g_i X_i to the integral of H.
+    """
+    brackets = (bracket for action in ad for bracket in action.values())
+    rows = sp.Matrix([[to_sympy(x.get(i, 0)) for i in range(len(ad))] for x in brackets])
+    found = {}
+    for trace in rows.nullspace():
+        missing = [i for i, weight in enumerate(trace) if weight != 0 and i not in known]
+        if len(missing) == 1:
+            rest = sp.Add(*(trace[i] * value for i, value in known.items()))
+            found[missing[0]] = (integrator.integral(trace.dot(rates)) - rest) / trace[missing[0]]
+    return found
+
+
+def _three_angles(
+    ad: Sequence[sp.Matrix], rates: Sequence[sp.Expr], integrator: Integrator
+) -> list[sp.Expr] | None:
+    if reduced((B := _killing_form(ad)).det()) == 0:
+        return None
     found = fundamental(
         sum((rate * A for rate, A in zip(rates, ad, strict=True)), sp.zeros(3)), integrator
     )
     if found is None:
         return None
-    R, B = found.matrix, _killing_form(ad)
+    R = found.matrix
     middle, forward, backward = _middle(ad[1], B, R, integrator)
     # R keeps B, so that its inverse is its transpose with respect to B.
     inverse = B.inv() * R.T * B

@@ -56,7 +56,7 @@ def _in_rotating_frame(matrix: sp.Matrix, integrator: Integrator) -> Fundamental
         turned -= sp.diag(*(phase.diff(t) for phase in phases))
         if found := commuting_flow(turned, integrator):
             now = sp.diag(*map(sp.exp, phases))
-            Y = now * found[0].xreplace(found[1]) * now.inv().xreplace({t: integrator.start})
+            Y = now * found[0].xreplace(found[1]) * now.inv().subs(t, integrator.start)
             return Fundamental(Y.applyfunc(lambda entry: _joined(entry, integrator)))
     return None
 

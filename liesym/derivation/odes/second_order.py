@@ -87,6 +87,9 @@ def _solved(B: sp.Matrix, frame: sp.Matrix, integrator: Integrator) -> Fundament
     t = integrator.time
     p = B[0, 0] - B[1, 1] - relative_growth(B[0, 1], t)
     normal = p**2 / 4 + p.diff(t) / 2 + merged(B[0, 1] * B[1, 0], t)
+    if sp.Tuple(normal, *B).has(sp.Derivative):
+        # An arbitrary function is of no classical type.
+        return None
     for variable in variables_for(normal, t):
         shift = 0 if variable.is_exponential else 1
         invariant = variable.of_x(normal) / variable.pace**2 + sp.Rational(shift, 4)

@@ -17,10 +17,12 @@ import sympy as sp
 from liesym.derivation.integration.elementary import any_square_root
 from liesym.derivation.integration.terms import exceeds, in_order, reduced
 from liesym.derivation.odes.exponential import even_and_odd
-from liesym.derivation.odes.variables import Powers, X, as_fraction
+from liesym.derivation.odes.variables import Powers, X, as_fraction, cancelled
 
 #: Square-free factorisation over the Gaussian rationals is slow past this many nodes.
 _MAX_SQUARE_SIZE = 150
+#: A longer polynomial reads better under the name of its series.
+_MAX_DEGREE = 6
 
 
 class hyper(sp.hyper):
@@ -65,9 +67,9 @@ def solutions_of(invariant: sp.Expr, log: sp.Expr, may_vanish: bool) -> list[Sol
     fraction = as_fraction(invariant)
     powers = _in_one_power(*fraction) if fraction else ()
     for n, top, bottom in sorted(powers, key=_divides_by_symbols):
-        top = [reduced(value / (bottom[0] * n**2)) for value in top]
+        top = [_lowest(value / (bottom[0] * n**2)) for value in top]
         if len(bottom) > 1:
-            found = list(_gauss(n, top, [reduced(value / bottom[0]) for value in bottom]))
+            found = list(_gauss(n, top, [_lowest(value / bottom[0]) for value in bottom]))
         elif len(top) == 1:
             found = [_euler(top[0], log)]
         elif len(top) == 2:
@@ -83,10 +85,15 @@ def solutions_of(invariant: sp.Expr, log: sp.Expr, may_vanish: bool) -> list[Sol
     return []
 
 
-def _divides_by_symbols(way: tuple[sp.Expr, list, list]) -> int:
-    """Gauss's equation is one in k z and in 1/(k z). The first also holds where k vanishes."""
+def _divides_by_symbols(way: tuple[sp.Expr, list, list]) -> tuple[bool, int]:
+    """Gauss's equation is one in k z and in 1/(k z). The first also holds where k vanishes.
+
+    That matters most where a symbol is 1, as the argument of a generating function often is.
+    """
     bottom = way[2]
-    return len(sp.denom(reduced(bottom[-1] / bottom[0])).free_symbols)
+    divisor = sp.denom(_lowest(bottom[-1] / bottom[0]))
+    symbols = divisor.free_symbols
+    return any(divisor.xreplace({x: sp.S.One}) == 0 for x in symbols), len(symbols)
 
 
 def _in_one_power(top: Powers, bottom: Powers) -> Iterator[tuple[sp.Expr, list, list]]:
@@ -109,9 +116,14 @@ def _in_one_power(top: Powers, bottom: Powers) -> Iterator[tuple[sp.Expr, list, 
                 yield n, above, below
 
 
+def _lowest(constant: sp.Expr) -> sp.Expr:
+    """In lowest terms even if it is long, since it will stand in every parameter."""
+    return reduced(cancelled(constant))
+
+
 def _root(square: sp.Expr) -> sp.Expr:
     """A square root, without a radical if the argument is the square of a complex polynomial."""
-    square = reduced(square)
+    square = _lowest(square)
     if square.has(sp.I) and square.is_rational_function() and not exceeds(square, _MAX_SQUARE_SIZE):
         top, bottom = (sp.sqf(side, gaussian=True) for side in sp.fraction(square))
         root = any_square_root(top / bottom, as_written=True)
@@ -236,10 +248,24 @@ def _hypergeometric(
 ) -> Mode:
     tops, bottoms = ([_plainest(a) for a in side] for side in (tops, bottoms))
     weight = sp.Mul(*tops) / sp.Mul(*bottoms) * X * x.diff(X)
-    raised = ([a + 1 for a in side] for side in (tops, bottoms))
-    function = sp.S.One if 0 in tops else hyper(tops, bottoms, x)
-    return Mode(power, function, weight, hyper(*raised, x))
+    neighbour = _summed([a + 1 for a in tops], [b + 1 for b in bottoms], x)
+    return Mode(power, _summed(tops, bottoms, x), weight, neighbour)
+
+
+def _summed(tops: list[sp.Expr], bottoms: list[sp.Expr], x: sp.Expr) -> sp.Expr:
+    """The hypergeometric function, as a polynomial if its series soon ends."""
+    degrees = [-a for a in tops if a.is_Integer and -_MAX_DEGREE <= a <= 0]
+    if not degrees:
+        return hyper(tops, bottoms, x)
+    terms = [sp.S.One]
+    for k in range(min(degrees)):
+        ratio = sp.Mul(*(a + k for a in tops)) / sp.Mul(k + 1, *(b + k for b in bottoms))
+        terms.append(terms[-1] * ratio * x)
+    return sp.Add(*terms)
 
 
 def _plainest(constant: sp.Expr) -> sp.Expr:
-    return min(sp.expand_mul(constant), reduced(constant), key=sp.count_ops)
+    roots = {p: sp.Dummy() for p in in_order(constant.atoms(sp.Pow)) if not p.exp.is_Integer}
+    masked = constant.xreplace(roots)
+    shortest = min(sp.expand_mul(masked), reduced(masked), key=sp.count_ops)
+    return shortest.xreplace({mask: root for root, mask in roots.items()})

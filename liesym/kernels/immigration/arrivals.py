@@ -14,10 +14,14 @@ from liesym.kernels.linear_system.kendall import draw_poisson
 from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.adaptive import Results, refine_panels
 from liesym.kernels.quadrature.panels import Panels, panel_rule
-from liesym.kernels.quadrature.rates import Sampled
+from liesym.kernels.quadrature.rates import Sampled, sample_rates
+from liesym.kernels.time_dependence.moving_switches import MovingSwitches
 
 # From the jets of the rates at u and of the solution from u to t, to integrands [jet, node, k].
 Density = Callable[[Array, Array], Array]
+
+# The weight of a node that adds to derivatives alone.
+NO_WEIGHT = 1e-100
 
 
 class Nodes(NamedTuple):
@@ -66,11 +70,39 @@ def arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> Nodes:
     estimate = partial(_on_panels, system, job, probes)
     panels, (solution, rates, _, _) = refine_panels(job, estimate, _probe_shares, 2**10)
     weights = (panels.end - panels.start)[:, None] * panel_rule().weights
-    return Nodes(
+    nodes = Nodes(
         np.repeat(panels.row, weights.shape[1]),
         safe_log(weights.ravel()),
         *(x.swapaxes(0, 1).reshape(x.shape[1], -1, *x.shape[3:]) for x in (rates, solution)),
     )
+    if job.wrt and job.model.moving_switches and job.model.moving_switches.sizes:
+        return _with_swept_bursts(job.model.moving_switches, job, panels, nodes)
+    return nodes
+
+
+def merged_nodes(parts: list[Nodes]) -> Nodes:
+    fields = zip(zip(*parts, strict=True), (0, 0, 1, 1), strict=True)
+    merged = Nodes(*(np.concatenate(field, axis=axis) for field, axis in fields))
+    return merged.take(np.argsort(merged.row, kind="stable"))
+
+
+def _with_swept_bursts(switches: MovingSwitches, job: Job, panels: Panels, nodes: Nodes) -> Nodes:
+    """Put pairs of weightless nodes in place of the delta functions in the rates' derivatives.
+
+    The density is linear in the rates of arrival, so their derivatives can carry a signed weight.
+    """
+    fixed = job._replace(model=job.model._replace(moving_switches=None))
+    first = np.arange(len(panels.row)) * len(panel_rule().nodes)
+    nodes.rates[:, first] = log_jet(sample_rates(fixed, panels).rates[..., 0].swapaxes(1, 2))
+    parts, is_rate = [nodes], ~np.isin(np.arange(len(job.model.names)), switches.sizes)
+    for parameter, panel, length, before, after in switches.sweeps(job, panels):
+        for sign, rates in ((1, after), (-1, before)):
+            extra = nodes.take(np.tile(first[panel], len(length)))
+            extra.log_weight[:], extra.rates[1:] = np.log(NO_WEIGHT), 0
+            extra.rates[0] = safe_log(rates.reshape(len(rates), -1).T)
+            extra.rates[1 + parameter] = np.outer(sign * length / NO_WEIGHT, is_rate)
+            parts.append(extra)
+    return merged_nodes(parts)
 
 
 def _on_panels(

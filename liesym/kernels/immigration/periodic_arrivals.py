@@ -11,7 +11,13 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.jets import safe_log
-from liesym.kernels.immigration.arrivals import Density, Nodes, arrival_nodes, relative_errors
+from liesym.kernels.immigration.arrivals import (
+    Density,
+    Nodes,
+    arrival_nodes,
+    merged_nodes,
+    relative_errors,
+)
 from liesym.kernels.linear_system.fundamental_matrix import transfer
 from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.composition import after_powers
@@ -30,9 +36,7 @@ def periodic_arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> N
         onward = partial(_after_periods, system, last[:, [index]], step[:, [index]])
         nodes = _whole_periods(system, one.select([index]), probes, onward, int(repeats[index]))
         found.append(nodes._replace(row=np.full(len(nodes.row), row)))
-    fields = zip(zip(*found, strict=True), (0, 0, 1, 1), strict=True)
-    merged = Nodes(*(np.concatenate(field, axis=axis) for field, axis in fields))
-    return merged.take(np.argsort(merged.row, kind="stable")).significant(probes)
+    return merged_nodes(found).significant(probes)
 
 
 def _after_periods(system: LinearSystem, last: Array, step: Array, periods: Array) -> Array:

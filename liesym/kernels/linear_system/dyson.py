@@ -1,4 +1,4 @@
-"""The solution of a linear system over one panel, with every entry to relative accuracy.
+"""Dyson's series for a linear system over one panel, with every entry to relative accuracy.
 
 The diagonal of A is integrated exactly. What is left is a sum over paths of nested integrals of
 non-negative functions: the Wei-Norman quadratures, in the representation on one individual. With
@@ -9,59 +9,81 @@ import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.jets import LOG_ZERO, log_jet, safe_log
-from liesym.kernels.linear_system.system import LinearSystem
+from liesym.kernels.linear_system.levin import solve_stiff_panels
+from liesym.kernels.linear_system.system import Feeds, LinearSystem
 from liesym.kernels.quadrature.composition import square_repeatedly
 from liesym.kernels.quadrature.panels import Panels, panel_rule
 from liesym.kernels.quadrature.rates import Sampled
+
+# With constant rates, a step in which the fastest does this much is solved, and then squared.
+SHORT_STEP = 4
+# A flow is left out of a panel as too stiff if the decays at its two ends differ by more than
+# this, or if it lies on a cycle that is passed more often than this.
+MAX_GAP = 40
+MAX_PASSES = 8
+# Past this gap, Levin's method costs less than the halving that it saves.
+LEVIN_GAP = 300
+# The sweeps converge as MAX_PASSES^n / n!, unless the panel is too long and they pass DIVERGED.
+MAX_SWEEPS = 100
+DIVERGED = 1e100
+# Below this the rates themselves underflow, and halving cannot help.
+SMALLEST_ERROR = 1e-300
 
 
 def solve_panels(system: LinearSystem, panels: Panels, sampled: Sampled) -> tuple[Array, Array]:
     """The solutions [panel, jet, to, from], and the logarithms of their errors."""
     rule, rates = panel_rule(), sampled.rates * (panels.end - panels.start)[:, None]
-    diagonal, flows = _assemble(system, rates[0])
-    loop_speed = flows[system.in_cycle].sum(axis=0).max(axis=-1)
-    # Constant rates need one short step, squared.
-    speed = np.maximum(abs(diagonal[..., 0]).max(axis=0), loop_speed)
-    squarings = np.ceil(np.log2(np.maximum(speed * sampled.constant / 4, 1)))
+    diagonal, flows = system.assemble(rates[0])
+    passes = flows[system.in_cycle].sum(axis=0).max(axis=-1)
+    speed = np.maximum(abs(diagonal[..., 0]).max(axis=0), passes)
+    squarings = np.ceil(np.log2(np.maximum(speed * sampled.constant / SHORT_STEP, 1)))
     if squarings.any():
         shrink = 2.0 ** -squarings[:, None]
         rates, diagonal, flows = rates * shrink, diagonal * shrink, flows * shrink
-        loop_speed = loop_speed * shrink[:, 0]
+        passes = passes * shrink[:, 0]
 
     exponent = diagonal @ rule.running
     targets, sources = system.edge_ends
     gap = exponent[sources] - exponent[targets]
-    stiff = (abs(gap).max(axis=-1) > 40) | (system.in_cycle[:, None] & (loop_speed > 8))
+    widest = abs(gap).max(axis=-1)
+    stiff = (widest > MAX_GAP) | (system.in_cycle[:, None] & (passes > MAX_PASSES))
     factors = np.where(stiff[..., None], 0, np.exp(gap))
     couplings = flows * factors
-    paths, error = _sum_paths(system, system.edges, system.order, couplings)
+    paths, error = _sum_paths(system, system.feeds, system.order, couplings)
+    if system.has_cycle and (diverged := ~(error.max(axis=(0, 1)) < DIVERGED)).any():
+        stiff[:, diverged], factors[:, diverged], couplings[:, diverged] = True, 0, 0
+        paths[:, :, diverged], error[..., diverged] = np.eye(system.size)[..., None, None], 0
 
     linear = np.maximum(paths[None, ..., -1], 0)
     if len(rates) > 1:
         linear = np.concatenate([linear, _slopes(system, rates[1:], factors, couplings, paths)])
     drift = abs(diagonal @ rule.tail).sum(axis=-1)
     error += linear[0] * np.einsum("ai,ip,ib->abp", system.reach, drift, system.reach)
-    error[error < 1e-300] = 0  # The rates themselves underflow here, and halving cannot help.
+    error[error < SMALLEST_ERROR] = 0
     solution, error = log_jet(linear), safe_log(error) + exponent[:, None, :, -1]
     solution[0] += exponent[:, None, :, -1]
     solution, error = solution.transpose(0, 3, 1, 2), error.transpose(2, 0, 1)
     if stiff.any():
-        error = np.maximum(error, _ceiling(system, diagonal, flows, stiff & flows.any(axis=-1)))
+        left_out = stiff & flows.any(axis=-1)
+        error = np.maximum(error, _ceiling(system, diagonal, flows, left_out))
+        if not system.has_cycle:
+            suited = (left_out & (widest > LEVIN_GAP)).any(axis=0) & ~sampled.has_impulse
+            _mend(system, rates, suited, solution, error)
     error[sampled.constant] = LOG_ZERO
     return square_repeatedly(system.compose, solution, squarings).swapaxes(0, 1), error
 
 
-def _assemble(system: LinearSystem, rates: Array) -> tuple[Array, Array]:
-    diagonal = np.zeros((system.size, *rates.shape[1:]))
-    flows = np.zeros((len(system.edges), *rates.shape[1:]))
-    for to, source, rate, weight in system.terms:
-        entry = diagonal[to] if to == source else flows[system.edges.index((to, source))]
-        entry += weight * rates[rate]
-    return diagonal, flows
+def _mend(system: LinearSystem, rates: Array, stiff: Array, solution: Array, error: Array) -> None:
+    """Replace the entries of these panels that Levin's method gives more accurately."""
+    if stiff.any():
+        found, its_error = solve_stiff_panels(system, rates[:, :, stiff])
+        better = (its_error < error[stiff]) & np.isfinite(found).all(axis=0)
+        solution[:, stiff] = np.where(better, found, solution[:, stiff])
+        error[stiff] = np.where(better, its_error, error[stiff])
 
 
 def _sum_paths(
-    system: LinearSystem, edges: list[tuple[int, int]], order: list[int], couplings: Array
+    system: LinearSystem, feeds: Feeds, order: list[int], couplings: Array
 ) -> tuple[Array, Array]:
     """Y[to, from, panel, node] with Y' = couplings Y and Y(0) = 1, and its error at the end."""
     rule, size = panel_rule(), system.size
@@ -69,8 +91,7 @@ def _sum_paths(
     paths[range(size), range(size)] = 1
     error = np.zeros(paths.shape[:-1])
     strength = couplings @ rule.weights
-    feeds = [[(k, j) for k, (i, j) in enumerate(edges) if i == state] for state in range(size)]
-    for _ in range(100):
+    for _ in range(MAX_SWEEPS):
         before = paths[..., -1].copy()
         for state in filter(feeds.__getitem__, order):
             slope = sum(couplings[edge] * paths[source] for edge, source in feeds[state])
@@ -83,7 +104,8 @@ def _sum_paths(
         if not system.has_cycle:
             return paths, error
         change = abs(paths[..., -1] - before)
-        if (change <= 1e-15 * abs(before) + error / 10).all():
+        settled = change <= 4 * np.finfo(float).eps * abs(before) + error / 10
+        if (settled.all(axis=(0, 1)) | ~(change.max(axis=(0, 1)) < DIVERGED)).all():
             break
     return paths, error + change
 
@@ -92,8 +114,8 @@ def _slopes(
     system: LinearSystem, rate_slopes: Array, factors: Array, couplings: Array, paths: Array
 ) -> Array:
     """Derivatives under the integral: dY(1) is the integral of Y(1, u) dA(u) Y(u, 0)."""
-    flipped = [(source, to) for to, source in system.edges]
-    onward = _sum_paths(system, flipped, system.order[::-1], couplings[..., ::-1])[0][..., ::-1]
+    backwards = _sum_paths(system, system.drains, system.order[::-1], couplings[..., ::-1])
+    onward = backwards[0][..., ::-1]
     slopes = np.zeros((paths.shape[2], len(rate_slopes), system.size**2))
     for rate in sorted({term[2] for term in system.terms if rate_slopes[:, term[2]].any()}):
         kernel = np.zeros(paths.shape)

@@ -52,6 +52,6 @@ def _error_shares(system: LinearSystem, panels: Panels, results: Results, depth:
         error[:, inner + 1] = log_matmul(error[:, inner + 1], before[:, inner])
         error[:, inner] = log_matmul(after[:, inner + 1], error[:, inner])
         whole, error = after[0, np.searchsorted(row, row)], error[0]
-    possible = system.wanted & (error > LOG_ZERO / 2)
+    possible = system.wanted & ~(error <= LOG_ZERO / 2)
     scale = np.where(whole > LOG_ZERO / 2, np.maximum(1, abs(whole)), 1)
     return np.where(possible, np.exp(error - whole) / scale, 0).max(axis=(1, 2))

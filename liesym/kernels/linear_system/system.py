@@ -8,6 +8,9 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.jets import LOG_ZERO, log_matmul, log_sum
 
+# For each state, its edges as pairs (place among the edges, state at the other end).
+Feeds = list[list[tuple[int, int]]]
+
 
 class LinearSystem:
     """The rate equations for one individual: `terms` are (to, from, rate, weight) of A.
@@ -32,6 +35,16 @@ class LinearSystem:
     @cached_property
     def edge_ends(self) -> Array:
         return np.array(self.edges, dtype=int).reshape(-1, 2).T
+
+    @cached_property
+    def feeds(self) -> Feeds:
+        edges = list(enumerate(self.edges))
+        return [[(k, j) for k, (i, j) in edges if i == state] for state in range(self.size)]
+
+    @cached_property
+    def drains(self) -> Feeds:
+        edges = list(enumerate(self.edges))
+        return [[(k, i) for k, (i, j) in edges if j == state] for state in range(self.size)]
 
     @cached_property
     def reach(self) -> Array:
@@ -68,6 +81,15 @@ class LinearSystem:
         if 0 < self.conserved < self.size:
             wanted[self.conserved - 1, self.conserved :] = False
         return wanted
+
+    def assemble(self, rates: Array) -> tuple[Array, Array]:
+        """A's diagonal [state, ...] and its other entries [edge, ...], from rates[rate, ...]."""
+        diagonal = np.zeros((self.size, *rates.shape[1:]))
+        flows = np.zeros((len(self.edges), *rates.shape[1:]))
+        for to, source, rate, weight in self.terms:
+            entry = diagonal[to] if to == source else flows[self.edges.index((to, source))]
+            entry += weight * rates[rate]
+        return diagonal, flows
 
     def identity(self, jets: int, rows: int) -> Array:
         result = np.zeros((jets, rows, self.size**2))

@@ -5,13 +5,34 @@ from functools import partial
 
 import numpy as np
 
-from liesym.kernels.core.arrays import Array, chunks, run_starts
+from liesym.kernels.core.arrays import Array, chunks, ragged_ranges, run_starts
 from liesym.kernels.core.batch import Job
 from liesym.kernels.quadrature.composition import Compose, in_one_sweep
-from liesym.kernels.quadrature.panels import MAX_PANELS, Panels, TooManyPanelsError, first_panels
+from liesym.kernels.quadrature.panels import (
+    MAX_PANELS,
+    NARROWEST_PANEL,
+    TIME_ROUNDING,
+    Panels,
+    TooManyPanelsError,
+    first_panels,
+)
 from liesym.kernels.quadrature.rates import Sampled, sample_rates
 
 Results = tuple[Array, ...]
+
+# Rounds of halving. Towards t = 0 a panel can be halved far more often than there are digits.
+MAX_DEPTH = 400
+# The results on all panels together may hold this many numbers.
+MAX_STORED = 2**26
+# A panel that cannot be halved may cause this error, which is a tenth of the promise.
+TOLERATED_ERROR = 1e-9
+# Rates are resolved to this many times the tolerance even where they do not matter, so that their
+# sign is seen; and their derivatives, which no other estimate covers, to this many.
+RATE_LENIENCE = 1e6
+SLOPE_LENIENCE = 1e3
+# The edges of the parts into which a panel at a pole is cut. The rule just resolves a power of t
+# between two of them.
+GRADED_EDGES = np.append(0, 4.0 ** np.arange(-16, 1))
 
 
 def refine_panels(
@@ -36,37 +57,46 @@ def refine_panels(
 
     panels = first_panels(job)
     results = evaluate(panels)
-    for depth in range(400):
-        share = np.maximum(
-            judge(panels, results[2:], depth), _rate_share(job, panels, *results[:2])
-        )
-        rough = (results[0] > 1e-6 * results[1]).max(axis=1)
+    for depth in range(MAX_DEPTH):
+        error, size = results[:2]
+        share = np.maximum(judge(panels, results[2:], depth), _rate_share(job, panels, error, size))
+        rough = (error > RATE_LENIENCE * job.tolerance * size).max(axis=1)
         split = _splittable(job, panels, share, rough)
         if not split.any():
             if depth:
-                _check_poles(job, panels, results[1][:, : len(job.model.names)])
+                _check_poles(job, panels, size[:, : len(job.model.names)])
             return panels, results[2:]
-        parent = np.repeat(np.arange(len(split)), 1 + split)
-        if len(parent) > MAX_PANELS or len(parent) * results[2][0].size > 2**26:
+        # A rate that stays rough at t = 0 through several halvings has a pole or a root there.
+        at_pole = split & rough & (job.origin[panels.row] + panels.start == 0) & (depth > 8)
+        panels, parent = _subdivided(panels, split, at_pole)
+        if len(parent) > MAX_PANELS or len(parent) * results[2][0].size > MAX_STORED:
             raise TooManyPanelsError
         fresh = np.flatnonzero(split[parent])
-        middle = (panels.start[split] + panels.end[split]) / 2
-        panels = panels.take(parent)
-        panels.end[fresh[::2]] = panels.start[fresh[1::2]] = middle
         results = tuple(result[parent] for result in results)
         for result, update in zip(results, evaluate(panels.take(fresh)), strict=True):
             result[fresh] = update
     raise _unresolved(job, panels, np.argmin(panels.end - panels.start))
 
 
+def _subdivided(panels: Panels, split: Array, graded: Array) -> tuple[Panels, Array]:
+    """The panels after halving some and grading others, and the place of each one's parent."""
+    parent, part = ragged_ranges(np.where(graded, len(GRADED_EDGES) - 1, 1 + split))
+    finer, inner = panels.take(parent), np.flatnonzero(part)
+    fraction = np.where(graded[parent[inner]], GRADED_EDGES[part[inner]], 0.5)
+    finer.start[inner] += fraction * (finer.end[inner] - finer.start[inner])
+    finer.end[inner - 1] = finer.start[inner]
+    return finer, parent
+
+
 def _rate_share(job: Job, panels: Panels, error: Array, size: Array) -> Array:
-    """Resolve even rates that do not matter well enough to see their sign, and derivatives well."""
+    """The errors in the integrals of the rates and their derivatives, as shares of the whole."""
     total = np.add.reduceat(size, run_starts(panels.row))[panels.row]
     # A derivative that should vanish is all rounding error, so measure it against its rate too.
     number = len(job.model.names)
-    share = error / (total + 1e-4 * np.tile(total[:, :number], 1 + len(job.wrt)) + 1e-300)
-    share[:, :number] *= 1e-3
-    return 1e-3 * share.max(axis=1, initial=0)
+    total += 1e-4 * np.tile(total[:, :number], 1 + len(job.wrt)) + np.finfo(float).tiny
+    total[:, :number] *= RATE_LENIENCE
+    total[:, number:] *= SLOPE_LENIENCE
+    return (error / total).max(axis=1, initial=0)
 
 
 def _splittable(job: Job, panels: Panels, share: Array, rough: Array) -> Array:
@@ -74,8 +104,8 @@ def _splittable(job: Job, panels: Panels, share: Array, rough: Array) -> Array:
     if not wanted.any():
         return wanted
     clock = np.maximum(abs(panels.end), rough * abs(job.origin[panels.row] + panels.end))
-    stuck = wanted & (panels.end - panels.start <= 4e-15 * clock)
-    hopeless = stuck & ~(share <= 1e-9)
+    stuck = wanted & (panels.end - panels.start <= 2 * TIME_ROUNDING * clock + NARROWEST_PANEL)
+    hopeless = stuck & ~(share <= TOLERATED_ERROR)
     if hopeless.any():
         raise _unresolved(job, panels, np.argmax(hopeless))
     return wanted & ~stuck
@@ -84,12 +114,13 @@ def _splittable(job: Job, panels: Panels, share: Array, rough: Array) -> Array:
 def _check_poles(job: Job, panels: Panels, size: Array) -> None:
     """Rounding caps a pole, whose integral then sits in the last few floating-point numbers."""
     width, clock = panels.end - panels.start, abs(job.origin[panels.row] + panels.end)
-    if (tiny := width < 1e-12 * clock).any():
+    if (tiny := width < 500 * TIME_ROUNDING * clock).any():
         starts, height = run_starts(panels.row), size / width[:, None]
-        total = np.add.reduceat(size, starts)[panels.row]
+        matters = size > TOLERATED_ERROR / 10 * np.add.reduceat(size, starts)[panels.row]
         # A jump leaves tiny panels too, but no higher ones than the wide panels beside them.
-        usual = np.fmax.reduceat(np.where((width > 1e-9 * clock)[:, None], height, np.nan), starts)
-        pole = tiny & ((size > 1e-10 * total) & (height > 10 * usual[panels.row])).any(axis=1)
+        wide = width > 5e5 * TIME_ROUNDING * clock
+        usual = np.fmax.reduceat(np.where(wide[:, None], height, np.nan), starts)
+        pole = tiny & (matters & (height > 10 * usual[panels.row])).any(axis=1)
         if pole.any():
             raise _unresolved(job, panels, np.argmax(pole))
 
@@ -117,6 +148,6 @@ def in_halves(compute: Callable[[Job], Array], job: Job) -> Array:
     except TooManyPanelsError:
         if len(job.t) == 1:
             raise
-    middle = len(job.t) // 2
-    halves = (slice(middle), slice(middle, None))
-    return np.concatenate([in_halves(compute, job.select(half)) for half in halves], axis=1)
+    # Many batches at once reach a row that is hopeless on its own in few attempts.
+    batches = np.array_split(np.arange(len(job.t)), min(len(job.t), 16))
+    return np.concatenate([in_halves(compute, job.select(rows)) for rows in batches], axis=1)

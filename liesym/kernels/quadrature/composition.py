@@ -39,14 +39,41 @@ def running_products(compose: Compose, steps: Array, row: Array, backwards: bool
     return result
 
 
+def range_products(compose: Compose, steps: Array, first: Array, stop: Array) -> Array:
+    """The product of steps[:, first:stop] for each pair, by a segment tree. None may be empty."""
+    if not first.any():
+        return running_products(compose, steps, np.zeros(steps.shape[1], int))[:, stop - 1]
+    if (stop == steps.shape[1]).all():
+        return running_products(compose, steps, np.zeros(steps.shape[1], int), True)[:, first]
+    early, late, first, stop = steps[:, first], steps[:, stop - 1], first + 1, stop - 1
+    is_long = first <= stop
+    while (first < stop).any():
+        if len(odd := np.flatnonzero((first < stop) & (first % 2 == 1))):
+            early[:, odd], first[odd] = compose(steps[:, first[odd]], early[:, odd]), first[odd] + 1
+        if len(odd := np.flatnonzero((first < stop) & (stop % 2 == 1))):
+            late[:, odd], stop[odd] = compose(late[:, odd], steps[:, stop[odd] - 1]), stop[odd] - 1
+        steps, first, stop = compose(steps[:, 1::2], steps[:, :-1:2]), first // 2, stop // 2
+    early[:, is_long] = compose(late[:, is_long], early[:, is_long])
+    return early
+
+
 def in_one_sweep(job: Job, solve: Callable[[Job], Array], compose: Compose) -> Array:
-    """Solve from each time to the next, if the rows differ only in their end."""
-    shared = len(job.t) > 4 and not (np.ptp(job.t0) or job.origin.any() or (job.t < job.t0).any())
-    if not shared or job.has_arrays:
+    """Solve from each time to the next and compose, if the rows overlap and differ only in time."""
+    spans = job.t - job.t0
+    if len(spans) < 5 or job.has_arrays or job.origin.any() or spans.min() < 0:
         return solve(job)
-    order = np.argsort(job.t)
-    steps = solve(job.select(order, t0=np.append(job.t0[0], job.t[order[:-1]])))
-    return running_products(compose, steps, np.zeros_like(order))[:, np.argsort(order)]
+    if spans.sum() <= 2 * (job.t.max() - job.t0.min()):
+        return solve(job)
+    times, places = np.unique(np.concatenate([job.t0, job.t]), return_inverse=True)
+    first, stop = places.reshape(2, -1)
+    # The rates need not be valid between the rows, so a step that none of them covers is empty.
+    covers = np.bincount(first, minlength=len(times)) - np.bincount(stop, minlength=len(times))
+    ends = np.where(covers.cumsum() > 0, np.roll(times, -1), times)
+    steps = solve(job.select(np.zeros(len(times), int), times, ends))
+    # The last step is empty too, and stands for the rows that are.
+    result, moves = steps[:, np.full(len(spans), -1)], first < stop
+    result[:, moves] = range_products(compose, steps[:, :-1], first[moves], stop[moves])
+    return result
 
 
 def square_repeatedly(compose: Compose, steps: Array, squarings: Array) -> Array:

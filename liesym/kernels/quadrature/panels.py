@@ -14,6 +14,8 @@ MAX_PANELS = 2**17
 TIME_ROUNDING = 2e-15
 # Rates are read at least this share of a panel's width inside it, which keeps off a pole at t = 0.
 EDGE_SHARE = 1e-13
+# Closer to such a pole than this, the rates would overflow.
+NARROWEST_PANEL = 1e-270
 
 
 class TooManyPanelsError(ValueError):

@@ -8,6 +8,11 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job, stack_formulas
 from liesym.kernels.quadrature.panels import Panels, node_times, panel_rule
 
+# This close to t = 0 a rate is a plain power of t. The events there are averaged if they are this
+# rare, which makes an error of its square.
+POLE_WIDTH = 1e-100
+RARE_AT_POLE = 1e-5
+
 
 class Sampled(NamedTuple):
     """The rates at the nodes of some panels."""
@@ -17,6 +22,8 @@ class Sampled(NamedTuple):
     # [panel, rate and then its derivatives]: their integrals' errors, and their sizes
     error: Array
     size: Array
+    # [panel]: whether the derivatives at its first node stand for a delta function there
+    has_impulse: Array
 
 
 def checked_rates(job: Job, row: Array, times: Array, idle: Array | None = None) -> Array:
@@ -69,18 +76,35 @@ def sample_rates(job: Job, panels: Panels) -> Sampled:
         _check_dips(job, panels, times, rates[0])
     if job.wrt:
         rates = np.concatenate([rates, _rate_slopes(job, panels.row, times)])
+    if (at_pole := (times[:, -1] < POLE_WIDTH) & (times[:, 0] > 0)).any():
+        at_pole &= job.origin[panels.row] + panels.start == 0
+        rates[:, :, at_pole] = _mean_of_power(rates[:, :, at_pole], width[at_pole])
     flat = rates.reshape(-1, *times.shape)
     constant = (flat == flat[..., :1]).all(axis=(0, 2))
     error = (abs(flat @ panel_rule().tail).sum(axis=-1) * width).T
     size = (abs(flat) @ panel_rule().weights * width).T
+    has_impulse = np.zeros(len(width), bool)
     if job.wrt and model.moving_switches:
         impulse = model.moving_switches.impulse(job, panels)
         rates[1:, :, :, 0] += impulse
-        constant &= ~impulse.any(axis=(0, 1))
+        has_impulse = impulse.any(axis=(0, 1))
     if job.rate_floor:
         vanishing = (rates[0] == 0) & rates[1:].any(axis=0)
         rates[0] += job.rate_floor * vanishing.any(axis=-1, keepdims=True)
-    return Sampled(rates, constant, error, size)
+    return Sampled(rates, constant & ~has_impulse, error, size, has_impulse)
+
+
+def _mean_of_power(rates: Array, width: Array) -> Array:
+    """Put in place of each rate C t^a, on a panel that starts at 0, its mean there.
+
+    That ignores the order of the events in the panel, so two of them must be too rare to matter.
+    """
+    middle, last = rates[..., [rates.shape[-1] // 2]], rates[..., -1:]
+    order = 1 + np.log2(abs(last[0] / middle[0]))
+    # A derivative is the rate times a linear function of log t.
+    shares = last / last[0]
+    means = last[0] / order * (shares - (shares - middle / middle[0]) / np.log(2) / order)
+    return np.where((order > 0) & (abs(means[0]) * width[:, None] < RARE_AT_POLE), means, rates)
 
 
 def _rate_slopes(job: Job, row: Array, times: Array) -> Array:

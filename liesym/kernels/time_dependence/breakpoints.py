@@ -10,6 +10,7 @@ from liesym.kernels.core.batch import Formulas, Job, stack_formulas
 from liesym.kernels.quadrature.panels import (
     MAX_PANELS,
     Panels,
+    TooManyPanelsError,
     counted_ranges,
     cut_panels,
     node_times,
@@ -19,6 +20,7 @@ from liesym.kernels.quadrature.panels import (
 
 # A dip below zero of less than this share of a function's size is rounding error.
 SHALLOWEST_DIP = 1e-13
+CANCELLED_BITS = 12
 # Each closer look narrows a gap between nodes twentyfold at least.
 MAX_CLOSER_LOOKS = 8
 
@@ -82,9 +84,9 @@ class SignChanges(NamedTuple):
         """Intervals in each of which the function changes sign once."""
         found, rounding = [], SHALLOWEST_DIP * np.median(abs(values), axis=1)
         for looks_left in reversed(range(MAX_CLOSER_LOOKS)):
-            doubtful = _may_hide_zeros(values, rounding)
-            if not looks_left or np.count_nonzero(doubtful) > MAX_PANELS:
-                doubtful[:] = False
+            doubtful = _may_hide_zeros(values, rounding) & (looks_left > 0)
+            if np.count_nonzero(doubtful) > MAX_PANELS:
+                raise TooManyPanelsError
             panel, gap = np.nonzero(np.diff(values > 0) & ~doubtful)
             found.append((row[panel], times[panel, gap], times[panel, gap + 1]))
             panel, gap = np.nonzero(doubtful)
@@ -119,7 +121,12 @@ def _to_bulges() -> Array:
 
 def _may_hide_zeros(values: Array, rounding: Array) -> Array:
     """For each gap between nodes, whether it may hold more zeros than its ends show."""
-    error = abs(values @ panel_rule().tail).sum(axis=1, keepdims=True)
-    bulge = abs(values @ _to_bulges()).max(axis=0) + 4 * error
+    # Where the series falls slowly, its error is about as many times its tail as it has terms.
+    error = values.shape[1] * abs(values @ panel_rule().tail).sum(axis=1, keepdims=True)
+    bulge = abs(values @ _to_bulges()).max(axis=0) + error
     nearest = np.minimum(abs(values[:, :-1]), abs(values[:, 1:])) * ~np.diff(values > 0)
-    return (nearest < bulge) & (abs(np.diff(values)) < 4 * bulge) & (bulge > rounding[:, None])
+    doubtful = (nearest < bulge) & (abs(np.diff(values)) < 4 * bulge) & (bulge > rounding[:, None])
+    if doubtful.any():
+        # What is left where two equal numbers cancel has few digits, and no zeros to speak of.
+        doubtful &= (np.frexp(values)[0] * 2**CANCELLED_BITS % 1).any(axis=1, keepdims=True)
+    return doubtful

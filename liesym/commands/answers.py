@@ -31,7 +31,7 @@ def answer(model: NetworkModel, options: Namespace) -> None:
         solver = (liesym.direct(model, limits) if options.direct else _compiled(model, options))()
         ask = _distribution if options.probabilities else _moments
         found = ask(model, solver, times, t0, options)
-        lost = solver.lost_mass(times, model.initial, t0=t0) if options.direct else None
+        lost = solver.lost_mass(times, _start(model), t0=t0) if options.direct else None
     except (ValueError, ArithmeticError) as refusal:
         raise LiesymError(str(refusal)) from None
     if options.plot:
@@ -40,12 +40,18 @@ def answer(model: NetworkModel, options: Namespace) -> None:
         _write(found, lost, listings.heading(model, t0), options)
 
 
+def _start(model: NetworkModel) -> dict[str, int] | None:
+    """None asks a solver for the model's own start, which counts cannot state if it is random."""
+    return None if model._starts else model.initial
+
+
 def _compiled(model: NetworkModel, options: Namespace) -> Any:
     return solved(model, options).compile()
 
 
 def _check(model: NetworkModel, options: Namespace, limits: dict[str, int]) -> None:
     """Refuse what can be seen before the derivation."""
+    model._check_start()
     if missing := sorted(parameters_in(model._network) - model.parameters.keys()):
         example = " ".join(f"{name}=..." for name in missing)
         raise LiesymError(f"There is no value for {', '.join(missing)}. Add --set {example}")
@@ -77,7 +83,7 @@ def _moments(
         if names:
             raise LiesymError(f"{problem}. Ask for --probabilities of the counts instead.")
         complain(f"warning: {problem}, so it is left out.")
-    return statistics.linear_moments(solver, times, model.initial, t0, rows)
+    return statistics.linear_moments(solver, times, _start(model), t0, rows)
 
 
 def _distribution(
@@ -88,7 +94,7 @@ def _distribution(
     limited = names if values.is_bare(options.max_count) and not options.direct else model.species
     limits = values.counts(options.truncate, "--truncate", model.species)
     limits |= values.counts(options.max_count, "--max-count", limited)
-    return statistics.distribution(solver, times, model.initial, t0, limits, names)
+    return statistics.distribution(solver, times, _start(model), t0, limits, names)
 
 
 def _write(

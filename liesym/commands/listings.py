@@ -17,7 +17,9 @@ _ROUNDING = 1e-12
 
 def heading(model: Model, t0: float) -> str:
     """What was assumed, so that a default cannot pass unseen."""
-    start = ", ".join(f"{name} = {model.initial.get(name, 0)}" for name in model.species)
+    starts = {name: f"~ {' + '.join(map(str, laws))}" for name, laws in model._starts.items()}
+    starts |= {name: f"= {count}" for name, count in model.initial.items()}
+    start = ", ".join(f"{name} {starts.get(name, '= 0')}" for name in model.species)
     return f"From {start} at t = {t0:.15g}"
 
 

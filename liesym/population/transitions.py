@@ -80,17 +80,12 @@ def transitions_from(
     gains = _gains(family, terms).items()
     gain = sp.Add(*(total * sp.Mul(*map(falling, counts, lowered)) for lowered, total in gains))
     is_signed = any(r.rate.has(sp.I) or is_evidently_negative(r.rate) for r in found)
-    reactions = tuple(replace(reaction, name=arrow(reaction)) for reaction in found)
+    reactions = tuple(replace(reaction, name=reaction.arrow) for reaction in found)
     return Transitions(species, reactions, gain, is_markov=gain == 0 and not is_signed)
 
 
 def _factored(terms: list[sp.Expr]) -> sp.Expr:
     return terms[0] if len(terms) == 1 else sp.factor_terms(sp.Add(*terms))
-
-
-def arrow(reaction: Reaction) -> str:
-    """The net change, as in ``S -> I``."""
-    return replace(reaction, reactants=(), products=()).arrow
 
 
 def brief(formula: sp.Basic) -> str:
@@ -100,5 +95,5 @@ def brief(formula: sp.Basic) -> str:
 
 
 def rate_name(reaction: Reaction, rate: sp.Expr) -> str:
-    label = arrow(reaction) if reaction.name.startswith("H[") else reaction.name
+    label = reaction.arrow if reaction.name.startswith("H[") else reaction.name
     return f"The rate {brief(rate)} of {label}"

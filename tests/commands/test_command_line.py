@@ -70,7 +70,7 @@ def test_the_commands_in_the_manual_run_and_print_what_it_shows(liesym):
 @pytest.mark.parametrize("name", example_names())
 def test_every_example_is_listed_derived_and_run(name, liesym):
     assert name in liesym("examples").out
-    assert "Coefficients" in liesym(f"derive {name}").out
+    assert {"Coefficients", "Characteristics"} & set(liesym(f"derive {name}").out.splitlines())
     moments = columns(liesym(f"run {name} -t 0 1 --csv").out)
     for species, count in ls.example(name).initial.items():
         assert moments[f"mean_{species}"][0] == count

@@ -71,6 +71,12 @@ def test_no_warning_where_both_group_alike(condition):
     assert ways(f"-> X; {condition}")[0][1].subs(t, 0) == 1
 
 
+def test_negative_rate_names_the_reaction_as_written():
+    solver = ls.solve(ls.reactions("X -> 2 X; (b - d)*X")).compile()(b=1, d=2)
+    with pytest.raises(ValueError, match="b - d of X -> 2 X is negative"):
+        solver.mean(1, 3)
+
+
 def test_a_value_takes_the_initial_counts():
     model = ls.reactions("X -> Y; X/N; X = 10; Y = 5; N = X + Y")
     assert model.parameters == {"N": 15}

@@ -94,6 +94,13 @@ def test_a_closed_form_gives_way_where_it_would_divide_by_zero(solutions, gap):
     agree(loaded(solution)["pmf"](9.0, {"A": 2}, 8, **values), expected)
 
 
+def test_probabilities_hold_where_the_equations_divide_by_zero():
+    text = "A -> B; k*exp(-t)*A\nA -> ; r*A\nB -> ; mu*exp(-t)*B\nC -> 2 C; b*C\n-> 2 B; 1"
+    solution, values = ls.solve(ls.reactions(text)), {"k": 2, "mu": 2, "r": 1, "b": 1}
+    expected = solution.compile()(values).pmf(1.0, {"A": 2}, 3)
+    agree(loaded(solution)["pmf"](1.0, {"A": 2}, 3, **values), expected)
+
+
 def test_a_heavy_tail_keeps_the_chance_of_extinction():
     law = of_text("N -> 2 N; 2*N\nN -> ; N")["pmf"](30.0, 1, 3)
     agree(law, [0.5, 0, 0, 0])

@@ -1,5 +1,6 @@
 """verify() compares the generated solver with the derivation, and fails on a spoiled one."""
 
+import doctest
 import inspect
 
 import pytest
@@ -51,3 +52,12 @@ def test_the_protocol_has_the_arguments_of_the_generated_methods():
         for generated in (getattr(x, name) for x in solvers if hasattr(x, name)):
             found = list(inspect.signature(generated).parameters)
             assert found == declared[: len(found)], name
+
+
+@pytest.mark.parametrize("name", ["counts", "two levels"])
+def test_the_examples_in_a_generated_module_run(name):
+    module = inspect.getmodule(ls.solve(MODELS[name]()).compile())
+    (generated,) = module.Solver.__bases__
+    (test,) = doctest.DocTestFinder(recurse=False).find(generated, globs=dict(vars(module)))
+    result = doctest.DocTestRunner().run(test)
+    assert result.attempted >= 2 and not result.failed

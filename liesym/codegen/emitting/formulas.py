@@ -20,6 +20,7 @@ from liesym.codegen.planning.code import System
 from liesym.codegen.planning.formulas import FormulaModule, plan_formulas
 from liesym.codegen.planning.generating import Jump
 from liesym.derivation.stages import Derivation
+from liesym.models.spelling import spelled
 from liesym.output import render
 
 # The arguments, and the other names that a function with parameters reads.
@@ -35,7 +36,10 @@ def formulas_text(derivation: Derivation) -> str:
     module = plan_formulas(derivation)
     code = Scribe(module)
     body = render("python", "formulas_functions.py.jinja", **vars(module), code=code)
-    product = module.coefficients and module.coefficients.product
+    factors = []
+    if found := module.coefficients:
+        factors = manual.factor_lines(found.product)
+        factors += [f"The g_i need {spelled(condition)}." for condition in found.assumed]
     return render(
         "python",
         "formulas_module.py.jinja",
@@ -45,7 +49,7 @@ def formulas_text(derivation: Derivation) -> str:
         version=__version__,
         needs=re.findall(r"\b(special(?=\.)|value_at(?=\())", body),
         model_lines=prose(manual.model_lines(module.model)),
-        factor_lines=prose(manual.factor_lines(product)) if product else "",
+        factor_lines=prose(factors),
     )
 
 

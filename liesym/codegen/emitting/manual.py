@@ -102,3 +102,10 @@ def usage_lines(model: Model, plan: Plan, parameters: Collection[str]) -> list[s
         sized = ", max_count=3" * ("mode" in plan.sizes) + ", spin=1" * ("spin" in plan.sizes)
         lines.append(f"solver.propagator(1.0{sized})")
     return lines
+
+
+def example(model: Model, plan: Plan, parameters: Collection[str]) -> str:
+    """The start of the usage, as a doctest. A call ends in an assignment, so it prints nothing."""
+    first = usage_lines(model, plan, parameters)[:3]
+    lines = (f"result = {line}" if line.startswith("solver.") else line for line in first)
+    return "\n".join(prose([f">>> {line}"], hang="... ") for line in lines)

@@ -35,6 +35,7 @@ def _module(solver: SolverClass) -> str:
         "solver_class.py.jinja",
         bases=bases,
         parameters=parameters,
+        example=manual.example(model, solver.plan, solver.parameters),
         attributes="\n".join(lines),
     )
     functions = "\n\n".join(writer.functions.values())

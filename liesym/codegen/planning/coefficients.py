@@ -69,7 +69,7 @@ def _wei_norman(
     )
     is_complex = plan.is_complex or formulas.has(sp.I) or has_roots
     coordinates = Function("_coordinates", "t, values", "The h_i in H = sum of h_i X_i.", safe)
-    summary = "The Wei-Norman equations: the derivatives of the g_i."
+    summary = f"The Wei-Norman equations: the derivatives of the g_i, where g[0] is g_{first + 1}."
     given = dict(zip(h[first:], rates, strict=True))
     kernel = Call(
         "WeiNorman",

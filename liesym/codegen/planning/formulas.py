@@ -35,6 +35,8 @@ class Coefficients:
 
     product: Product
     equations: System
+    assumed: Sequence[sp.Basic]
+    """What the basis and the equations assume of the parameters."""
     closed: Mapping[sp.Symbol, sp.Expr]
     conditions: Sequence[sp.Basic]
     """Where these fail, the equations are integrated instead."""
@@ -87,13 +89,13 @@ def _coefficients(derivation: Derivation, product: Product) -> Coefficients:
     if sp.count_ops(slopes) > _MOST_OPERATIONS:
         raise refusal("its Wei-Norman equations would fill pages")
     equations = System(t, g, tuple(_collected(slope, g) for slope in slopes))
-    found = derivation.elementary
+    assumed, found = [*product.conditions, *derivation.wei_norman.conditions], derivation.elementary
     closed = {x: value for x, value in zip(g, found.values, strict=True) if _is_usable(value)}
     if not all(_is_monotone(condition, t) for condition in found.conditions):
         polynomials = {x: value for x, value in closed.items() if value.is_polynomial()}
-        return Coefficients(product, equations, polynomials, [])
+        return Coefficients(product, equations, assumed, polynomials, [])
     conditions = _conditions(sp.Tuple(*closed.values()), found.conditions, t)
-    return Coefficients(product, equations, closed, conditions)
+    return Coefficients(product, equations, assumed, closed, conditions)
 
 
 def _collected(slope: sp.Expr, g: Sequence[sp.Symbol]) -> sp.Expr:

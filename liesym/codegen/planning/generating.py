@@ -171,9 +171,11 @@ def _factors(
     state: tuple[sp.Symbol, ...],
     g: Sequence[sp.Symbol],
 ) -> list[Update | System] | None:
-    """What each factor does to u and phi, if the product gives them exactly and with no pole."""
+    """What each factor does to u and phi, if the product holds for all t and parameters."""
     product = derivation.finite
-    if not (product and g) or product.truncate or product.conditions or population.vacancies:
+    if not (product and g) or product.truncate or population.vacancies:
+        return None
+    if product.conditions or derivation.wei_norman.conditions:
         return None
     lowered = (sum(powers) for X in product.factors for _, powers in X)
     if not product.algebra.is_solvable or max(lowered, default=0) > 1:

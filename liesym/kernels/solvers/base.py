@@ -1,15 +1,21 @@
 """What every solver shares: its parameters, and turning arguments into a batch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from inspect import Parameter, Signature
 from keyword import iskeyword
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job, RateModel, Values
 from liesym.kernels.core.validation import as_numbers, common_shape, unknown_name
+
+ParameterValue = ArrayLike | Callable[..., ArrayLike]
+
+# In a real model, an imaginary part below this fraction is rounding from a path around a pole.
+ROUNDED_IMAGINARY = 1e-11
 
 
 class NoSuchMethodError(AttributeError, ValueError):
@@ -49,7 +55,12 @@ class BaseSolver:
         cls.__signature__ = signature if cls.__init__ is BaseSolver.__init__ else None
 
     def __init__(
-        self, values: Mapping[Any, Any] | None = None, /, *, breakpoints: Any = (), **named: Any
+        self,
+        values: Mapping[str, ParameterValue] | None = None,
+        /,
+        *,
+        breakpoints: ArrayLike = (),
+        **named: ParameterValue,
     ) -> None:
         """Take parameters by name, over the defaults; `breakpoints` are times where rates jump."""
         if values is not None and not hasattr(values, "keys"):
@@ -68,12 +79,12 @@ class BaseSolver:
                 f"Missing a value for the parameters {missing}: "
                 f"write Solver({{{missing[0]!r}: ...}})."
             )
-        self._values = {name: self._checked(name, given[name]) for name in self.parameters}
+        self._values: Values = {name: self._checked(name, given[name]) for name in self.parameters}
         self._breakpoints = np.empty(0)
         if not isinstance(breakpoints, tuple) or breakpoints:
             self._breakpoints = np.unique(as_numbers(breakpoints, "breakpoints"))
 
-    def _checked(self, name: str, value: Any) -> Any:
+    def _checked(self, name: str, value: ParameterValue) -> ParameterValue:
         is_function = self._model.functions is not None and name in self._model.functions.names
         if not callable(value):
             what = f"Parameter {name!r}" + ", unless it is a callable," * is_function
@@ -85,11 +96,10 @@ class BaseSolver:
             )
         return value
 
-    def __getattr__(self, name: str) -> Any:
-        known = (
-            "pmf logpmf mean covariance loglik loglik_grad sample evolve propagator coefficients"
-        )
-        reason = f": {self._why_not}." if name in known.split() else "."
+    def __getattr__(self, name: str) -> NoReturn:
+        counts = ("pmf", "logpmf", "pgf", "mean", "covariance", "loglik", "loglik_grad", "sample")
+        is_known = name in (*counts, "evolve", "propagator", "coefficients")
+        reason = f": {self._why_not}." if is_known else "."
         raise NoSuchMethodError(f"This solver has no {name}{reason}")
 
     def __repr__(self) -> str:
@@ -118,21 +128,48 @@ class BaseSolver:
         return (self._model.functions.prepare(job) if self._model.functions else job), shape
 
 
+class CoefficientMethod(Protocol):
+    def evaluate(self, job: Job) -> Array: ...
+
+
 class Factored:
     """Gives a solver the coefficients of its product of exponentials."""
 
-    _coefficients: Any = None
-    _job: Any
+    _coefficients: CoefficientMethod
+    _job: Callable[..., tuple[Job, tuple[int, ...]]]
     basis: tuple[str, ...]
 
     @np.errstate(all="ignore")
-    def coefficients(self, t: Any, t0: Any = 0) -> Array:
-        """The g_i of U(t, t0) = exp(g_1 X_1) ... exp(g_m X_m), on the last axis."""
+    def coefficients(self, t: ArrayLike, t0: ArrayLike = 0) -> Array:
+        """The g_i of U(t, t0) = exp(g_1 X_1) ... exp(g_m X_m), where `basis` names the X_i.
+
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+
+        Returns
+        -------
+        ndarray
+            The shape of the times, and then one axis for the factors.
+
+        Raises
+        ------
+        ValueError
+            If the model has no finite algebra, or a coefficient overflows or has a pole at t.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.solve(ls.reactions("X -> ; 2*t*X")).compile()()
+        >>> solver.coefficients([1, 3]).round(9).tolist()
+        [[1.0], [9.0]]
+        """
         job, shape = self._job(t, t0)
         if not len(job.t):
             return np.empty((*shape, len(self.basis)))
         result = finite_result(self._coefficients.evaluate(job), "A coefficient")
-        if job.model.dtype is float and (abs(result.imag) <= 1e-11 * abs(result)).all():
+        if job.model.dtype is float and (abs(result.imag) <= ROUNDED_IMAGINARY * abs(result)).all():
             result = result.real
         return result.reshape(*shape, result.shape[-1])
 

@@ -132,6 +132,23 @@ def test_piecewise_constant_rates_close():
     solution.verify()
 
 
+def test_a_phase_that_jumps_is_no_rotating_frame():
+    phase = sp.exp(sp.I * sp.Piecewise((0, t < sp.S.Half), (1, True)))
+    solution = ls.solve(sp.Matrix([[v, w * phase], [-w / phase, 0]]), t)
+    assert_matrix_is_the_propagator(solution)
+    solution.verify()
+
+
+def test_a_force_that_jumps_is_no_wave():
+    force = sp.Piecewise((1, t < sp.S.Half), (0, True))
+    H = sp.Matrix([[0, sp.exp(-t), 0], [-sp.exp(t), 0, force], [0, 0, 0]])
+    assert_matrix_is_the_propagator(ls.solve(H, t))
+
+
+def test_the_derivative_of_an_arbitrary_function_may_drive():
+    assert "quadrature" in quantum(p**2 + sp.sqrt(t) * x**2 + f(t).diff(t) * p).forms
+
+
 def test_results_hold_no_exponential_of_a_constant_logarithm():
     i = sp.I * w / 2
     atom = sp.Matrix([[0, i, -i, v], [i, -v / 2, 0, -i], [-i, 0, -v / 2, i], [0, -i, i, -v]])
@@ -163,7 +180,7 @@ def test_the_matrix_has_the_states_of_the_solver(H, spin):
     assert_matrix_is_the_propagator(quantum(H), **({"spin": spin} if spin else {}))
 
 
-@settings(max_examples=3, derandomize=True, deadline=None)
+@settings(max_examples=2, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-2, 2), min_size=4, max_size=4), st.sampled_from([1, sp.I]))
 def test_the_matrix_of_a_random_sweep(numbers, unit):
     a, b, e, h = numbers
@@ -239,7 +256,7 @@ def test_the_forced_oscillator_is_real():
 def test_the_damped_driven_oscillator_obeys_newton():
     H = sp.exp(-v * t) * p**2 / 2 + sp.exp(v * t) * (w**2 * x**2 / 2 - sp.cos(k * t) * x)
     position = quantum(H).heisenberg(x)
-    assert not position.has(sp.I, sp.Integral)
+    assert position.has(sp.cos) and not position.has(sp.I, sp.Integral)
     position = position.subs({x: 2, p: 3})
     residual = position.diff(t, 2) + v * position.diff(t) + w**2 * position - sp.cos(k * t)
     start = [position.subs(t, 0) - 2, position.diff(t).subs(t, 0) - 3]

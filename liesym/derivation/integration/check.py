@@ -9,14 +9,13 @@ from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import in_order
 
 _DIGITS = 50
-_TOLERANCE = sp.Float("1e-25")
 
 
-def agree(left: sp.Expr, right: sp.Expr, points: int = 2) -> bool:
+def agree(left: sp.Expr, right: sp.Expr, points: int = 2, digits: int = _DIGITS) -> bool:
     """Whether two expressions take equal values at fixed pseudo-random points.
 
     Integrals and undefined functions count as independent variables, so agreement
-    holds whatever they stand for.
+    holds whatever they stand for. Half of the digits may be lost to cancellation.
     """
     if left == right:
         return True
@@ -27,8 +26,8 @@ def agree(left: sp.Expr, right: sp.Expr, points: int = 2) -> bool:
     for _ in range(points):
         point = {unknown: _sample(unknown, generator) for unknown in unknowns}
         try:
-            a, b = (side.xreplace(point).evalf(_DIGITS) for side in (left, right))
-            if not abs(a - b) <= _TOLERANCE * (abs(a) + abs(b)):
+            a, b = (side.xreplace(point).evalf(digits) for side in (left, right))
+            if not abs(a - b) <= (abs(a) + abs(b)) / 10 ** (digits // 2):
                 return False
         except (TypeError, ValueError, ArithmeticError):
             # A value that is not a finite number confirms nothing.

@@ -37,7 +37,10 @@ class Primitive(sp.Function):
 
     def at(self, point: sp.Expr) -> sp.Expr:
         """The integrand at a point."""
-        return self.args[0].xreplace({self.args[1]: point})
+        integrand, variable = self.args[:2]
+        if integrand.has(sp.Derivative) and not point.is_Symbol:
+            return integrand.subs(variable, point)
+        return integrand.xreplace({variable: point})
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

@@ -5,7 +5,7 @@ from itertools import combinations
 import sympy as sp
 
 from liesym.derivation.integration.switching import stretches, switches_in
-from liesym.derivation.integration.terms import expanded_terms, reduced, split_exponential
+from liesym.derivation.integration.terms import expanded_terms, may_jump, reduced, split_exponential
 from liesym.derivation.integration.tidy import circular, merged
 from liesym.derivation.odes.exponential import in_waves, matrix_exponential
 from liesym.derivation.odes.integrator import Integrator, time_factors
@@ -52,13 +52,39 @@ def fundamental(matrix: sp.Matrix, integrator: Integrator) -> Fundamental | None
 def _in_rotating_frame(matrix: sp.Matrix, integrator: Integrator) -> Fundamental | None:
     t, n = integrator.time, matrix.rows
     for phases in dict.fromkeys([(sp.S.Zero,) * n, _phases(matrix, t)]):
-        turned = sp.Matrix(n, n, lambda i, j, p=phases: matrix[i, j] * sp.exp(p[j] - p[i]))
-        turned -= sp.diag(*(phase.diff(t) for phase in phases))
-        if found := commuting_flow(turned, integrator):
+        if found := commuting_flow(_turned(matrix, phases, t), integrator):
             now = sp.diag(*map(sp.exp, phases))
             Y = now * found[0].xreplace(found[1]) * now.inv().subs(t, integrator.start)
             return Fundamental(Y.applyfunc(lambda entry: _joined(entry, integrator)))
     return None
+
+
+def _turned(matrix: sp.Matrix, phases: tuple[sp.Expr, ...], t: sp.Symbol) -> sp.Matrix:
+    """The matrix for the states divided by the exponentials of their phases."""
+    turned = sp.Matrix(*matrix.shape, lambda i, j: matrix[i, j] * sp.exp(phases[j] - phases[i]))
+    return turned - sp.diag(*(phase.diff(t) for phase in phases))
+
+
+def steady_response(matrix: sp.Matrix, source: sp.Matrix, t: sp.Symbol) -> sp.Matrix | None:
+    """A solution of y' = A y + source, if A is constant in a frame and the source is waves.
+
+    For a wave w with w'' = -k^2 w, the equation y' + M y = w has y = (M^2 + k^2)^-1 (M w - w').
+    """
+    if may_jump(sp.Tuple(*source), t):
+        return None
+    phases, identity = _phases(matrix, t), sp.eye(matrix.rows)
+    A, frame = _turned(matrix, phases, t).applyfunc(reduced), sp.diag(*map(sp.exp, phases))
+    total = sp.zeros(matrix.rows, 1)
+    for rate, direction in time_factors(list(frame.inv() * source), t):
+        for term in sp.Add.make_args(rate):
+            wave, exponent = split_exponential(term, t)
+            M, square = exponent.diff(t) * identity - A, -wave.diff(t, 2) / wave
+            operator = (M * M + square * identity).applyfunc(sp.expand)
+            if operator.has(t) or (determinant := reduced(sp.expand(operator.det()))) == 0:
+                return None
+            gain = operator.adjugate() * (M * wave - wave.diff(t) * identity) / determinant
+            total += sp.exp(exponent) * gain * sp.Matrix(direction)
+    return frame * total
 
 
 def _joined(entry: sp.Expr, integrator: Integrator) -> sp.Expr:
@@ -71,12 +97,14 @@ def _joined(entry: sp.Expr, integrator: Integrator) -> sp.Expr:
     return merged(sp.exp(exponents[0]), *integrator.times) * sp.Add(*(common * x for x in rests))
 
 
+def phase_of(rate: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """The exponent of the rate's first term; 0 if it may jump, which its derivative would miss."""
+    phase = split_exponential(next(iter(expanded_terms(rate, t)), sp.S.One), t)[1]
+    return sp.S.Zero if may_jump(phase, t) else phase
+
+
 def _phases(matrix: sp.Matrix, t: sp.Symbol) -> tuple[sp.Expr, ...]:
     """Exponents, one a state, whose differences are those of the couplings along a tree."""
-
-    def turning(entry: sp.Expr) -> sp.Expr:
-        return split_exponential(next(iter(expanded_terms(entry, t)), sp.S.One), t)[1]
-
     phases: dict[int, sp.Expr] = {}
     for root in reversed(range(matrix.rows)):
         pending = [] if root in phases else [root]
@@ -84,7 +112,11 @@ def _phases(matrix: sp.Matrix, t: sp.Symbol) -> tuple[sp.Expr, ...]:
         for j in pending:
             for i in range(matrix.rows):
                 if i not in phases and (matrix[i, j] != 0 or matrix[j, i] != 0):
-                    step = turning(matrix[i, j]) if matrix[i, j] != 0 else -turning(matrix[j, i])
+                    step = (
+                        phase_of(matrix[i, j], t)
+                        if matrix[i, j] != 0
+                        else -phase_of(matrix[j, i], t)
+                    )
                     phases[i] = phases[j] + step
                     pending.append(i)
     return tuple(phases[i] for i in range(matrix.rows))

@@ -107,6 +107,8 @@ class Integrator:
         for identity in self.identities:
             matching = [k for k in terms if not (k / identity.shape).has(*names)]
             cofactor = rebuilt({kernel / identity.shape: terms[kernel] for kernel in matching})
+            if self.special and cofactor.has(sp.log):
+                cofactor = self.tidy(cofactor)
             multiple = constant_ratio(cofactor, identity.rate, self.time)
             if multiple is not None:
                 known += multiple * identity.value

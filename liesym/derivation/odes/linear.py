@@ -7,7 +7,7 @@ import sympy as sp
 from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import summands
 from liesym.derivation.integration.tidy import merged
-from liesym.derivation.odes.fundamental import commuting_flow, fundamental
+from liesym.derivation.odes.fundamental import commuting_flow, fundamental, steady_response
 from liesym.derivation.odes.integrator import Integrator, constant_ratio
 
 
@@ -71,6 +71,9 @@ def _by_fundamental(
         return [integrator.abbreviated(entry) for entry in found.matrix * initial]
     # The rules can integrate an elementary Y, so it goes without a name.
     Y = found.matrix.applyfunc(integrator.abbreviated) if found.kind else found.matrix
+    t = integrator.time
+    if integrator.convolves and (steady := steady_response(matrix, source, t)) is not None:
+        return list(steady + Y * (initial - steady.subs(t, integrator.start)))
     backward = Y.adjugate() * integrator.exp(-integrator.integral(matrix.trace()))
     return list(Y * (initial + (backward * source).applyfunc(integrator.integral)))
 

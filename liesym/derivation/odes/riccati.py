@@ -6,9 +6,9 @@ It is linear in disguise: g = x/y, where x' = b x + a y and y' = -c x.
 import sympy as sp
 
 from liesym.derivation.integration.conditions import as_real, off_the_cut, positive
-from liesym.derivation.integration.terms import expanded_terms, may_jump, reduced, split_exponential
+from liesym.derivation.integration.terms import may_jump, reduced
 from liesym.derivation.odes.exponential import even_and_odd, oscillates
-from liesym.derivation.odes.fundamental import fundamental
+from liesym.derivation.odes.fundamental import fundamental, phase_of
 from liesym.derivation.odes.integrator import Identity, Integrator, SecondOrder, time_factors
 from liesym.derivation.odes.linear import solve_scalar
 from liesym.derivation.odes.second_order import relative_growth
@@ -82,8 +82,7 @@ def _as_ratio(
 def _elementary(a: sp.Expr, b: sp.Expr, c: sp.Expr, integrator: Integrator) -> sp.Expr | None:
     """The solution from 0, if the equation is constant in a rotating frame, or has a root."""
     t = integrator.time
-    turning = split_exponential(next(iter(expanded_terms(a, t)), sp.S.One), t)[1]
-    for phase in dict.fromkeys([sp.S.Zero, turning]):
+    for phase in dict.fromkeys([sp.S.Zero, phase_of(a, t)]):
         factors = time_factors([a * sp.exp(-phase), b - phase.diff(t), c * sp.exp(phase)], t)
         if len(factors) == 1 and factors[0][1][2] != 0:
             return sp.exp(phase) * _constant(*factors[0], integrator)

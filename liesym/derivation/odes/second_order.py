@@ -23,6 +23,8 @@ from liesym.derivation.odes.special import Solutions, log_derivative, solutions_
 from liesym.derivation.odes.variables import Variable, X, cancelled, variables_for
 
 _MAX_SIZE = 400
+#: Hypergeometric functions with whole parameters are slow to evaluate in more digits.
+_DIGITS = 24
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 _LOG = sp.Dummy("log")
 
@@ -112,7 +114,7 @@ def _solved(B: sp.Matrix, frame: sp.Matrix, integrator: Integrator) -> Fundament
             if factors := _assembled(B, way, growth, level, variable, integrator):
                 # Multiplied out, the values at the start would fill pages.
                 Y = (frame.inv() * factors[0]).applyfunc(integrator.tidy)
-                Y = _with_tanh(Y) * (factors[1] * frame).applyfunc(_shortest)
+                Y = _with_tanh(Y * (factors[1] * frame).applyfunc(_shortest))
                 if way.kind == "Euler":
                     Y = Y.applyfunc(integrator.tidy)
                 is_constant = way.kind == "Euler" and variable.is_exponential
@@ -193,8 +195,8 @@ def _with_tanh(Y: sp.Matrix) -> sp.Matrix:
     arguments = {}
     for x in (function.argument for function in Y.atoms(sp.hyper)):
         for e in x.atoms(sp.exp):
-            if x == -e / (-e - 1):
-                arguments[x] = (1 + sp.tanh(e.exp / 2)) / 2
+            logistic, half = -e / (-e - 1), sp.tanh(e.exp / 2) / 2
+            arguments |= {logistic: sp.S.Half + half, 1 - logistic: sp.S.Half - half}
     return Y.xreplace(arguments)
 
 
@@ -208,4 +210,4 @@ def _solves(Y: sp.Matrix, matrix: sp.Matrix, integrator: Integrator) -> bool:
     pairs = list(zip((Y * mix).diff(t), matrix * Y * mix, strict=True))
     if not first.has(Primitive, *_NOT_FINITE):
         pairs += zip(first * mix, mix, strict=True)
-    return all(agree(left, right, points=1) for left, right in pairs)
+    return all(agree(left, right, points=1, digits=_DIGITS) for left, right in pairs)

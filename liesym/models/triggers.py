@@ -95,8 +95,9 @@ def _thresholds(trigger: sp.Basic, own: Counters) -> Schedule:
 
     An event that moves its own threshold by a constant step, as in ``next = next + 8``, repeats.
     """
+    shown = typed(trigger).replace("'", "")  # The mark of a present value is not the user's.
     unknown = ModelError(
-        f"The times of the trigger {typed(trigger)} cannot be listed. Write time >= T, or, for "
+        f"The times of the trigger {shown} cannot be listed. Write time >= T, or, for "
         "an event that repeats, every 8 from 0: ..."
     )
     parts = sp.And.make_args(trigger) if isinstance(trigger, sp.And) else [trigger]

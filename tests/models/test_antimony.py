@@ -181,15 +181,20 @@ def rate_equation_means(model, times):
         sum(dict(r.change).get(name, 0) * r.rate.subs(values) for r in model._reactions)
         for name in model.species
     ]
-    slope = sp.lambdify([t, counts], drift, "math")
+    # lambdify writes -C*Mod(t, 2) without the brackets that % needs.
+    drift = sp.Tuple(*drift).replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
+    slope = sp.lambdify([t, counts], list(drift), "math")
+    options = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-11, "max_step": 0.1}
     stops = [(time, None) for time in times]
-    for event in (event.mapped(lambda x: x.subs(values)) for event in model._events):
+    for event in (
+        event.mapped(lambda x: x.subs(values)) for event in model._events if event.changes
+    ):
         first, period, until = event.schedule.first, event.schedule.period, event.schedule.until
         due = [first + n * period for n in range(10)] if period else [first]
         stops += [(time, event) for time in due if time <= min(until or np.inf, times[-1]) + 1e-9]
     state, now, means = np.array([float(model.initial[n]) for n in model.species]), 0, []
     for time, event in sorted(stops, key=lambda stop: stop[0]):
-        state = solve_ivp(slope, (now, float(time)), state, rtol=1e-9, atol=1e-9).y[:, -1].copy()
+        state = solve_ivp(slope, (now, float(time)), state, **options).y[:, -1].copy()
         now = float(time)
         for change in event.changes if event else ():
             index = model.species.index(change.species)

@@ -26,7 +26,10 @@ def agree(left: sp.Expr, right: sp.Expr, points: int = 2, digits: int = _DIGITS)
     for _ in range(points):
         point = {unknown: _sample(unknown, generator) for unknown in unknowns}
         try:
-            a, b = (side.xreplace(point).evalf(digits) for side in (left, right))
+            sides = sp.Tuple(left, right).xreplace(point)
+            # evalf would sum each series anew at every level of the expression.
+            series = {F: F.evalf(digits) for F in sides.atoms(sp.hyper)}
+            a, b = (side.xreplace(series).evalf(digits) for side in sides)
             if not abs(a - b) <= (abs(a) + abs(b)) / 10 ** (digits // 2):
                 return False
         except (TypeError, ValueError, ArithmeticError):

@@ -10,6 +10,7 @@ With z a power of X, the form of I decides the type (DLMF, sections 9.2, 10.2, 1
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -23,6 +24,7 @@ from liesym.derivation.odes.variables import Powers, X, as_fraction, cancelled
 _MAX_SQUARE_SIZE = 150
 #: A longer polynomial reads better under the name of its series.
 _MAX_DEGREE = 6
+_DIGITS_A_STEP = 20
 
 
 class hyper(sp.hyper):
@@ -34,6 +36,16 @@ class hyper(sp.hyper):
     @property
     def is_number(self) -> bool:
         return all(x.is_number for x in (*self.ap, *self.bq, self.argument))
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        # evalf asks many times over at slightly different precisions, so one sum serves them all.
+        digits = _DIGITS_A_STEP * (1 + prec // (3 * _DIGITS_A_STEP))
+        return _evaluated(sp.hyper(*self.args), digits) if self.is_number else None
+
+
+@lru_cache(maxsize=256)
+def _evaluated(function: sp.hyper, digits: int) -> sp.Expr:
+    return function.evalf(digits)
 
 
 @dataclass(frozen=True)

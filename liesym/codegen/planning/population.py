@@ -16,37 +16,52 @@ from liesym.codegen.planning.closed_forms import (
     where_valid,
 )
 from liesym.codegen.planning.code import Call, Function, Name, Value
+from liesym.codegen.planning.parameters import variables_of
 from liesym.codegen.planning.plan import Plan, Rates
+from liesym.codegen.planning.process import process_of, vacancies_of, whole_numbers
+from liesym.codegen.planning.statements import statements_of
+from liesym.models.laws import ARGUMENTS
+from liesym.models.model import Model
 from liesym.population.record import Channel, Population
 from liesym.population.transitions import brief
+
+# With more types than these, a group's moments come from the backward equations alone: the first
+# number is for a group that has a law of its own, and the second for one that has none.
+_MOST_WITH_MOMENTS = 10
+_MOST_WITH_ONLY_MOMENTS = 4
+_SIZE_NAMES = {"mean": "mean burst size", "count": "batch size"}
+_BACKWARD = "the backward equations of psi and phi are solved by collocation, as power series."
 
 
 @dataclass(frozen=True)
 class _Part:
-    """The kernel for one group of species."""
+    """The kernel for one group of species, if it has one of its own."""
 
-    kernel: Call
-    law: str
+    kernel: Call | None
+    law: str = _BACKWARD
     """What the generated module says of it."""
-    has_law: bool = True
     has_lineages: bool = False
 
 
-def population_plan(population: Population) -> Plan:
+def population_plan(population: Population, model: Model) -> Plan:
     planner, species, groups = _Planner(population), population.species, population.groups()
     parts = [planner.part(group) for group in groups]
+    visible = tuple(tuple(k for k in group if k < len(species)) for group in groups)
     method = [
         "U sends the generating function G(z) to exp(phi(z)) G(psi(z)). The factors are composed "
         "in the linear system of one individual, and never multiplied as large matrices."
     ]
-    for group, part in zip(groups, parts, strict=True):
-        names = ", ".join(species[index] for index in group if index < len(species))
-        method.append(f"For {names}, {part.law}")
-    whole = sorted(
-        {x.name for vacancy in population.vacancies for x in vacancy.capacity.free_symbols}
-    )
-    kernels = tuple(part.kernel for part in parts)
-    attributes: dict[str, Value] = {"_parts": kernels, "_whole_numbers": tuple(whole)}
+    for group, part in zip(visible, parts, strict=True):
+        method.append(f"For {', '.join(species[index] for index in group)}, {part.law}")
+    batches = [batch.law for channel in population.channels for batch in channel.batches]
+    attributes: dict[str, Value] = {
+        "_process": process_of(population, planner.rates),
+        "_statements": statements_of(model, batches, variables_of(model)),
+        "_groups": visible,
+        "_parts": tuple(part.kernel for part in parts if part.kernel),
+        "_whole_numbers": whole_numbers(population),
+    }
+    is_plain = not population.events
     return Plan(
         "population",
         "PopulationSolver",
@@ -56,8 +71,8 @@ def population_plan(population: Population) -> Plan:
         method,
         burst_sizes=planner.sizes,
         independent_rates=len(planner.written),
-        has_law=all(part.has_law for part in parts),
-        has_lineages=len(parts) == 1 and parts[0].has_lineages,
+        has_law=True,
+        has_lineages=is_plain and len(parts) == 1 and parts[0].has_lineages,
     )
 
 
@@ -66,13 +81,15 @@ class _Planner:
         self.population, self.time, self.rates = population, population.time, Rates()
         for channel in population.channels:
             self.rates.index(channel.rate, channel.name)
-        bursts = [(x.rate, batch.law.mean) for x in population.channels for batch in x.batches]
+        laws = [(x.rate, batch.law) for x in population.channels for batch in x.batches]
         self.sizes = tuple(
-            self.rates.index(mean, f"The mean burst size {brief(mean)}") for _, mean in bursts
+            self.rates.index(value, f"The {_SIZE_NAMES.get(role, role)} {brief(value)}")
+            for _, law in laws
+            for role, value in zip(ARGUMENTS[law.name], law.arguments, strict=True)
         )
         self.written = list(self.rates.formulas)
         # A rate and the size of its bursts can make a pulse together.
-        flows = [rate * mean**k for rate, mean in bursts for k in (1, 2)]
+        flows = [rate * law.mean**k for rate, law in laws for k in (1, 2)]
         self.timing = timing_of([*self.written, *flows], self.time)
 
     def part(self, indices: list[int]) -> _Part:
@@ -82,11 +99,16 @@ class _Planner:
         visible = tuple(indices[: len(group.species)])
         litter = max((sum(channel.offspring) for channel in own), default=0)
         grouped = any(channel.multiplies for channel in inflows)
-        vacancies = _vacancies(group)
-        if any(x.batches and (x.source is not None or any(x.offspring)) for x in channels):
+        vacancies, batched = vacancies_of(group), [x for x in channels if x.batches]
+        is_geometric = all(batch.law.name == "geometric" for x in batched for batch in x.batches)
+        has_plain_bursts = is_geometric and all(
+            x.source is None and not any(x.offspring) and len(x.batches) == 1 for x in batched
+        )
+        if not has_plain_bursts or litter > (2 if size == 1 else 1):
+            if not is_geometric or size > _MOST_WITH_ONLY_MOMENTS:
+                return _Part(None)
             moments = systems.moment_system(group, self.rates)
-            plain = Call("Part", visible, moments, vacancies=vacancies)
-            return _Part(plain, "only the moments are given.", has_law=False)
+            return _Part(Call("Part", visible, moments, vacancies=vacancies))
         if litter < 2 and not grouped:
             kernel = "AffineSpecies" if size == 1 else "Network"
             law = "binomial survivors" if size == 1 else "multinomial survivors"
@@ -99,8 +121,9 @@ class _Planner:
                 ),
                 f"psi is affine and phi linear: {law}, plus Poisson newcomers.",
             )
-        moments = systems.moment_system(group, self.rates)
-        if size == 1 and litter <= 2:
+        is_small = size <= _MOST_WITH_MOMENTS
+        moments = systems.moment_system(group, self.rates) if is_small else None
+        if size == 1:
             system = systems.moebius_system(group, self.rates, self.written)
             if not inflows:
                 law = "psi is a Moebius map: binomially many lines survive, of geometric sizes."
@@ -111,26 +134,14 @@ class _Planner:
                 "psi is a Moebius map for the founders, and phi is compound Poisson.",
                 has_lineages=not grouped,
             )
-        if litter < 2:
-            system = systems.affine_system(
-                replace(group, channels=tuple(own)), self.rates, self.written
-            )
-            named = {"vacancies": vacancies, **self._inflows(inflows)}
-            return _Part(
-                Call("ClusteredNetwork", visible, system, moments, **named),
-                "psi is affine, giving multinomials, and phi is compound Poisson.",
-            )
-        law = "psi is neither affine nor a Moebius map, and "
-        if not any(channel.batches for channel in inflows):
-            place = self.rates.formulas.index
-            events = [
-                (place(x.rate), size if x.source is None else x.source, x.offspring)
-                for x in channels
-            ]
-            branching = Call("Branching", visible, moments, vacancies=vacancies, events=events)
-            return _Part(branching, law + "is integrated as a power series.", has_law=False)
-        plain = Call("Part", visible, moments, vacancies=vacancies)
-        return _Part(plain, law + "with bursts only the moments are given.", has_law=False)
+        system = systems.affine_system(
+            replace(group, channels=tuple(own)), self.rates, self.written
+        )
+        named = {"vacancies": vacancies, "has_moments": None if is_small else False}
+        return _Part(
+            Call("ClusteredNetwork", visible, system, moments, **named, **self._inflows(inflows)),
+            "psi is affine, giving multinomials, and phi is compound Poisson.",
+        )
 
     def _inflows(self, inflows: list[Channel]) -> dict[str, Value]:
         place = self.rates.formulas.index
@@ -172,13 +183,3 @@ class _Planner:
                 function = Function("_power_law", arguments, summary, formulas)
                 return {"closed": Call("PowerRatio", function, holds)}
         return {}
-
-
-def _vacancies(group: Population) -> Call | None:
-    if not group.vacancies:
-        return None
-    counts = [sp.Symbol(name) for name in group.species]
-    names = (brief(x.capacity - sp.Add(*map(sp.Mul, x.weights, counts))) for x in group.vacancies)
-    capacities = [vacancy.capacity for vacancy in group.vacancies]
-    function = Function("_capacities", "values", "The numbers of places.", capacities)
-    return Call("Vacancies", tuple(names), function, tuple(x.weights for x in group.vacancies))

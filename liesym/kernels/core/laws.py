@@ -80,16 +80,23 @@ class Law(NamedTuple):
         return draw_poisson(rng, mean)
 
 
+def law_name(text: str) -> str:
+    return text.partition("(")[0] if "(" in text[1:] and text[0] != "(" else "fixed"
+
+
 def checked_law(text: str, arguments: list[Array]) -> Law:
     """The law that `text` spells, such as "poisson(c)" or "100", at these arguments."""
-    name = text.partition("(")[0] if "(" in text[1:] and text[0] != "(" else "fixed"
-    values = [np.asarray(argument, float) for argument in arguments]
+    name, values = law_name(text), [np.asarray(argument, float) for argument in arguments]
     for role, value in zip(LAW_ARGUMENTS[name], values, strict=True):
         holds, wanted = LAW_DOMAINS[role]
         if (faulty := ~(np.isfinite(value) & holds(value))).any():
             raise ValueError(
                 f"The {role} in {text} is {value[faulty].flat[0]:.9g}, but it must be {wanted}."
             )
+    return katz_law(name, values)
+
+
+def katz_law(name: str, values: list[Array]) -> Law:
     first, last, one = values[0], values[-1], np.ones(())
     if name == "negative_binomial":
         return Law(name, last, first / last)

@@ -10,7 +10,7 @@ import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Values
-from liesym.kernels.core.laws import Law, checked_law
+from liesym.kernels.core.laws import Law, checked_law, katz_law, law_name
 from liesym.kernels.core.validation import unknown_name
 
 # Times this close, relatively, are one time: the third of steps of 0.1 is not after 0.3.
@@ -25,11 +25,15 @@ class Schedule(NamedTuple):
     first: Array
     period: Array
     until: Array
+    # Whether n takes negative values too.
+    is_perpetual: bool = False
 
     def passed(self, t: Array) -> Array:
         """How many of the times are at or before t."""
         end = np.minimum(t, self.until)
         elapsed = end - self.first + SAME_TIME * np.nan_to_num(abs(end) + abs(self.first))
+        if self.is_perpetual:
+            return np.floor(elapsed / self.period) + 1
         return np.where(elapsed >= 0, np.floor(np.maximum(elapsed, 0) / self.period) + 1, 0)
 
     def time(self, number: Array) -> Array:
@@ -56,6 +60,15 @@ class Quantity(NamedTuple):
     extra: tuple[str, ...] = ()
 
 
+class Nudge(NamedTuple):
+    """A tiny step in one parameter, from whose effect a derivative is read."""
+
+    name: str
+    step: complex
+    # The step that it causes in the time of an event.
+    delay: complex = 0
+
+
 class Statements(NamedTuple):
     species: tuple[str, ...]
     # laws(t, values) and schedules(values) give the arguments of each, by its text.
@@ -66,11 +79,31 @@ class Statements(NamedTuple):
     quantities: Mapping[str, Quantity] = {}
     # Events at one time happen in this order.
     events: tuple[Event, ...] = ()
+    # slopes(t, values)[parameter][text] are the derivatives of the arguments of a law or of a
+    # schedule. Those in time are under "".
+    slopes: Formulas = lambda t, values: {}
+    # In a process that has run for ever, so have the events that repeat without end.
+    are_perpetual: bool = False
 
-    def law(self, text: str, t: Array, values: Values) -> Law:
+    def law(self, text: str, t: Array, values: Values, nudge: Nudge | None = None) -> Law:
         if text.isdigit():
-            return checked_law(text, [np.array(int(text))])
-        return checked_law(text, self.laws(t, values)[text])
+            return Law("binomial", np.array(float(text)), np.ones(()))
+        arguments = self.laws(t, values)[text]
+        law = checked_law(text, arguments)
+        if not nudge:
+            return law
+        for name, step in ((nudge.name, nudge.step), ("", nudge.delay)):
+            slopes = self.slopes(t, values).get(name, {}).get(text) if step else None
+            if slopes:
+                arguments = [x + step * slope for x, slope in zip(arguments, slopes, strict=True)]
+        return katz_law(law_name(text), list(map(np.asarray, arguments)))
+
+    def delay(self, event: Event, time: Array, values: Values, nudge: Nudge) -> complex:
+        """How far a nudge moves one time of an event."""
+        first, *others = self.slopes(time, values).get(nudge.name, {}).get(event.schedule, [0])
+        schedule = self.schedule(event, values)
+        repeats = np.round((time - schedule.first) / schedule.period)
+        return nudge.step * (first + (repeats * others[0] if others else 0))
 
     def quantity(self, name: str) -> Quantity:
         return self.quantities.get(name, Quantity(((name, "1"),)))
@@ -108,7 +141,9 @@ class Statements(NamedTuple):
 
     def schedule(self, event: Event, values: Values) -> Schedule:
         given = [np.asarray(x, float) for x in self.schedules(values)[event.schedule]]
-        found = Schedule(*given, *[np.array(np.inf)] * (3 - len(given)))
+        found = Schedule(
+            *given, *[np.array(np.inf)] * (3 - len(given)), self.are_perpetual and len(given) == 2
+        )
         if not (np.isfinite(found.first).all() and (found.period > 0).all()):
             raise ValueError(f"'{event.schedule}' needs a finite start and a positive period.")
         return found

@@ -167,24 +167,24 @@ def as_times(times: Any) -> Array:
 
 
 def as_path(times: Any, states: Any, species: tuple[str, ...]) -> tuple[Array, Array]:
-    """Sorted times, and counts [time, species]."""
+    """Sorted times, and counts [..., time, species], whose leading axes run over paths."""
     times = as_times(times)
     if isinstance(states, list | tuple) and states and np.ndim(states[0]) == 1:
         for row, counts in enumerate(states):
             if np.shape(counts) != (len(species),):
                 raise ValueError(f"Row {row} of states needs one count for each of {species}.")
         states = np.array(states)
-    if isinstance(states, np.ndarray) and states.shape[1:] == (len(species),):
-        states = dict(zip(species, states.T, strict=True))
+    if isinstance(states, np.ndarray) and states.ndim > 1 and states.shape[-1] == len(species):
+        states = dict(zip(species, np.moveaxis(states, -1, 0), strict=True))
     elif hasattr(states, "columns") and set(species) <= set(states.columns):
         states = {name: states[name] for name in species}
     columns = by_species(states, species, "states", complete=True)
     for name, column in zip(species, columns, strict=True):
-        if column.ndim != 1:
+        if not column.ndim or column.shape[:-1] != columns[0].shape[:-1]:
             raise ValueError(f"states needs a list of counts of {name}, not shape {column.shape}.")
-        if len(column) != len(times):
+        if (length := column.shape[-1]) != len(times):
             raise ValueError(
-                f"There are {len(times)} times but {len(column)} counts of {name}: the lengths "
-                f"differ from row {min(len(times), len(column))} on. Give one count a time."
+                f"There are {len(times)} times but {length} counts of {name}: the lengths "
+                f"differ from row {min(len(times), length)} on. Give one count a time."
             )
-    return times, np.stack(columns, axis=1)
+    return times, np.stack(columns, axis=-1)

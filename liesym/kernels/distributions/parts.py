@@ -33,6 +33,12 @@ class Part:
     system: LinearSystem
     moments: LinearSystem | None = None
     vacancies: Vacancies | None = None
+    # False where the system of the moments would be too large to be worth its speed.
+    has_moments: bool = True
+
+    @property
+    def has_law(self) -> bool:
+        return type(self) is not Part
 
     def founders(self, job: Job, row: Array, initial: Array) -> Array:
         """The initial counts, with those of any hidden species after them."""
@@ -68,21 +74,14 @@ class Part:
 
     def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
         """One grid a query."""
-        raise _no_distribution()
+        raise NotImplementedError
 
     def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
         """One jet a query."""
-        raise _no_distribution()
+        raise NotImplementedError
 
     def sampler(self, job: Job) -> Draw:
-        raise _no_distribution()
-
-
-def _no_distribution() -> ValueError:
-    return ValueError(
-        "With bursts beside offspring of another species, or several at once, only mean and "
-        "covariance are given. For probabilities use liesym.direct(model, max_count)."
-    )
+        raise NotImplementedError
 
 
 def _expected(logs: Array, founders: Array) -> Array:

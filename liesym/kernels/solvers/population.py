@@ -1,98 +1,263 @@
 """The methods of a solver for counts of individuals."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Mapping
 from math import prod
-from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liesym.kernels.core.arrays import Array, box_states, chunks
 from liesym.kernels.core.batch import Job
-from liesym.kernels.core.jets import LOG_ZERO
 from liesym.kernels.core.validation import (
+    NamedCounts,
+    QuantityNames,
+    as_numbers,
     as_path,
     as_times,
     as_vector,
-    by_species,
     check_grid,
     common_shape,
     grid_shape,
+    names_in,
     one_count,
 )
-from liesym.kernels.distributions.parts import Part
-from liesym.kernels.solvers.base import BaseSolver, finite_result
+from liesym.kernels.solvers.base import finite_result
+from liesym.kernels.solvers.population_paths import PathSampler
+from liesym.kernels.solvers.routing import RATE_FLOOR, Queries, RoutingSolver
+
+# The most numbers that `evolve` adds up.
+MAX_EVOLVED = 2e9
 
 
-def _ask(
-    part: Part, method: Callable, job: Job, row: Array, counts: list[Array], batch: int
-) -> Array:
-    """method(job, row, *the part's counts), on `batch` rows of the job at a time."""
-    counts = [table[:, part.species] for table in counts]
-    if len(job.t) <= batch:
-        return method(job, row, *counts)
-    order, result = np.argsort(row, kind="stable"), np.empty(0)
-    edges = np.searchsorted(row[order], np.arange(batch, len(job.t), batch))
-    for queries in filter(len, np.split(order, edges)):
-        first, last = row[queries[0]], row[queries[-1]]
-        some = job.select(slice(first, last + 1))
-        answer = method(some, row[queries] - first, *(table[queries] for table in counts))
-        result = result if result.size else np.empty((len(row), *answer.shape[1:]))
-        result[queries] = answer
-    return result
-
-
-class PopulationSolver(BaseSolver):
-    """Independent groups of species, each with a distribution that is exact on no grid."""
-
-    _initial: ClassVar[dict[str, int]] = {}
-    _parts: tuple[Part, ...] = ()
-    _is_autonomous = False
-    # Numbers of places, such as N in k*(N - X), which are whole and so have no derivative.
-    _whole_numbers: tuple[str, ...] = ()
+class PopulationSolver(RoutingSolver):
+    """Counts whose rates are linear. A quantity is a species, a total or an observation."""
 
     @np.errstate(all="ignore")
-    def pmf(self, t: Any, initial: Any, max_count: Any, t0: Any = 0) -> Array:
-        """P(counts at t) for counts 0..max_count, one last axis a species; not renormalised."""
-        job, row, counts, shape = self._queries(t, t0, self._start(initial))
-        grid = grid_shape(max_count, self.species)
-        check_grid(*shape, *grid)
-        return self._grids(job, row, counts, grid).reshape(shape + grid)
+    def pmf(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        max_count: NamedCounts,
+        t0: ArrayLike = 0,
+        *,
+        species: QuantityNames = None,
+        atol: float = 0,
+    ) -> Array:
+        r"""The probabilities of the counts 0..max_count at time t. They are not renormalised.
+
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        initial : mapping, array_like or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+        max_count : int or mapping
+            The largest count of each quantity.
+        species : str or sequence of str, optional
+            The quantities whose law is wanted. The default is every species.
+        atol : float, optional
+            An absolute error that is allowed in return for speed. By default each probability
+            above 1e-300 has a relative error below 1e-8.
+
+        Returns
+        -------
+        ndarray
+            The shape to which the times, the initial counts and the parameters broadcast, and then
+            one axis for each quantity.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, the work is past the limit, or there is no limit
+            for ``t0=-np.inf``.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
+        >>> solver = ls.solve(model).compile()()
+        >>> solver.pmf(1.0, None, 2, species="P").round(3)
+        array([0.588, 0.186, 0.108])
+        """
+        names, atol = self._statements.chosen(species), as_numbers(atol, "atol")
+        if np.ndim(atol) or atol < 0:
+            raise ValueError(f"atol must be one number of at least 0, not {atol}.")
+        asked, _ = self._queries(t, t0, initial)
+        grid = grid_shape(max_count, names)
+        check_grid(*asked.shape, *grid)
+        return self._grids(names, asked, grid, atol).reshape(asked.shape + grid)
+
+    def logpmf(
+        self, state: NamedCounts, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0
+    ) -> Array:
+        r"""The log-probability of a state at time t, which is -inf if the state is impossible.
+
+        Parameters
+        ----------
+        state : mapping or array_like
+            The counts of any quantities. The others are summed over.
+        t, initial, t0
+            As in `pmf`, whose errors this raises too.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the counts, the times and the parameters broadcast.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.solve(ls.reactions("-> N; b\nN -> ; N")).compile()(b=2)
+        >>> solver.logpmf({"N": [0, 1]}, 0.0, None, t0=-float("inf")).round(3)
+        array([-2.   , -1.307])
+        """
+        return self._log_probabilities(state, t, initial, t0)[0][()]
 
     @np.errstate(all="ignore")
-    def logpmf(self, state: Any, t: Any, initial: Any, t0: Any = 0) -> Any:
-        """log P(state at t), with no grid; -inf for a state that cannot be reached."""
-        ends = by_species(state, self.species, "state", complete=True)
-        job, row, counts, shape = self._queries(t, t0, self._start(initial) + ends)
-        return self._log_jets(job, row, counts)[0].reshape(shape)[()]
+    def pgf(
+        self,
+        z: Mapping[str, ArrayLike] | ArrayLike,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
+    ) -> Array:
+        r"""The generating function at time t: the expected product of each z to its count.
+
+        Parameters
+        ----------
+        z : mapping or array_like
+            Real or complex values for any quantities. The others are 1.
+        t, initial, t0
+            As in `pmf`.
+
+        Returns
+        -------
+        float, complex or ndarray
+            In the shape to which z, the counts, the times and the parameters broadcast. It is real
+            if every z is.
+
+        Raises
+        ------
+        ValueError
+            As `pmf` does, and if the expectation does not converge at a z outside the unit disc.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
+        >>> solver = ls.solve(model).compile()()
+        >>> print(solver.pgf({"M": 0, "P": 0}, 1.0, None).round(3))  # nothing is left
+        0.25
+        """
+        if names_in(z) is None and len(self.species) > 1:
+            raise ValueError(
+                f"z must be a mapping from quantities, such as {self.species}, to numbers."
+            )
+        given = dict(z.items()) if names_in(z) is not None else {self.species[0]: z}  # type: ignore[union-attr]
+        given = given or {self.species[0]: 1}
+        names = self._statements.chosen(list(given))
+        points = [
+            as_numbers(x, f"z[{str(name)!r}]", allow_complex=True) for name, x in given.items()
+        ]
+        asked, points = self._queries(t, t0, initial, *points)
+        values = self._marginal(names, asked).pgf(*asked[:3], np.array(points, complex))
+        is_real = not any(map(np.iscomplexobj, given.values()))
+        return (values.real if is_real else values).reshape(asked.shape)[()]
 
     @np.errstate(all="ignore")
-    def mean(self, t: Any, initial: Any, t0: Any = 0) -> Array:
-        """The mean counts at t, with the species on the last axis."""
-        job, row, counts, shape = self._queries(t, t0, self._start(initial))
-        result = np.zeros(counts.shape)
-        for part in self._parts if len(row) else ():
-            result[:, part.species] = _ask(part, part.mean, job, row, [counts], part.batch)
-        return finite_result(result, "The mean").reshape(*shape, len(self.species))
+    def mean(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
+        *,
+        species: QuantityNames = None,
+    ) -> Array:
+        r"""The mean counts at time t.
+
+        Parameters
+        ----------
+        t, initial, t0, species
+            As in `pmf`, whose errors this raises too.
+
+        Returns
+        -------
+        ndarray
+            The quantities are on the last axis.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
+        >>> solver = ls.solve(model).compile()()
+        >>> solver.mean(0.0, None, t0=-float("inf")).round(6)
+        array([2., 6.])
+        """
+        names, (asked, _) = self._statements.chosen(species), self._queries(t, t0, initial)
+        mean = finite_result(self._moments(names, asked, 1)[0], "The mean")
+        return mean.reshape(*asked.shape, len(names))
 
     @np.errstate(all="ignore")
-    def covariance(self, t: Any, initial: Any, t0: Any = 0) -> Array:
-        """The covariance of the counts at t, with the species on the last two axes."""
-        job, row, counts, shape = self._queries(t, t0, self._start(initial))
-        result = np.zeros((*counts.shape, len(self.species)))
-        for part in self._parts if len(row) else ():
-            block: Any = (slice(None), *np.ix_(part.species, part.species))
-            result[block] = _ask(part, part.covariance, job, row, [counts], part.batch)
-        return finite_result(result, "The covariance").reshape(shape + result.shape[1:])
+    def covariance(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
+        *,
+        species: QuantityNames = None,
+    ) -> Array:
+        r"""The covariances of the counts at time t.
+
+        Parameters
+        ----------
+        t, initial, t0, species
+            As in `pmf`, whose errors this raises too.
+
+        Returns
+        -------
+        ndarray
+            The quantities are on the last two axes.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
+        >>> solver = ls.solve(model).compile()()
+        >>> solver.covariance(0.0, None, t0=-float("inf"), species="P").round(6)
+        array([[15.]])
+        """
+        names, (asked, _) = self._statements.chosen(species), self._queries(t, t0, initial)
+        covariance = finite_result(self._moments(names, asked, 2)[1], "The covariance")
+        return covariance.reshape(*asked.shape, len(names), len(names))
 
     @np.errstate(all="ignore")
-    def evolve(self, vector: Any, t: Any, t0: Any = 0) -> Array:
-        """The distribution at t from one at t0, on the same grid; what leaves it is missing."""
+    def evolve(self, vector: ArrayLike, t: ArrayLike, t0: ArrayLike = 0) -> Array:
+        r"""The distribution at t from one at t0, on the same grid. What leaves that is missing.
+
+        Parameters
+        ----------
+        vector : array_like
+            The probabilities at t0, with one axis for each species.
+        t, t0
+            As in `pmf`, whose errors this raises too.
+
+        Returns
+        -------
+        ndarray
+            The shape of the times and the parameters, and then that of `vector`.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.solve(ls.reactions("-> N; b\nN -> ; N")).compile()(b=2)
+        >>> solver.evolve([0.5, 0.5, 0], 1.0).round(3)
+        array([0.23 , 0.343, 0.25 ])
+        """
         vector = as_vector(vector, len(self.species), f"one axis for each of {self.species}")
-        job, shape = self._job(t, t0)
+        job, shape = self._job_since(t, t0)
         check_grid(*shape, *vector.shape)
         starts, weights = np.argwhere(vector), vector[vector != 0]
-        if len(starts) * vector.size > 2e9:
+        if len(starts) * vector.size > MAX_EVOLVED:
             raise ValueError(
                 f"evolve would add up {len(starts):,} grids of {vector.size:,} states, past the "
                 "limit of 2e9 numbers. Use a smaller grid, or pmf from single states."
@@ -105,28 +270,99 @@ class PopulationSolver(BaseSolver):
         return result.reshape(shape + vector.shape)
 
     @np.errstate(all="ignore")
-    def propagator(self, t: Any, t0: Any = 0, *, max_count: Any = None, spin: Any = None) -> Array:
-        """Transition probabilities [to, from] for counts 0..max_count, last species fastest."""
+    def propagator(
+        self,
+        t: ArrayLike,
+        t0: ArrayLike = 0,
+        *,
+        max_count: NamedCounts | None = None,
+        spin: None = None,
+    ) -> Array:
+        r"""The transition probabilities between the counts 0..max_count.
+
+        Parameters
+        ----------
+        t, t0, max_count
+            As in `pmf`, whose errors this raises too.
+
+        Returns
+        -------
+        ndarray
+            The last two axes are [to, from], and along them the last species varies fastest.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.solve(ls.reactions("-> N; b\nN -> ; N")).compile()(b=2)
+        >>> solver.propagator(1.0, max_count=1)[0].round(3)
+        array([0.282, 0.179])
+        """
         if max_count is None or spin is not None:
             raise ValueError("Counts have no bound, so propagator needs max_count= and no spin=.")
         grid = grid_shape(max_count, self.species)
-        job, shape = self._job(t, t0)
+        job, shape = self._job_since(t, t0)
         check_grid(*shape, *grid, *grid)
         grids = self._from_each(job, box_states(grid), grid)
         return grids.swapaxes(1, 2).reshape(*shape, prod(grid), prod(grid))
 
     @np.errstate(all="ignore")
-    def loglik(self, times: Any, states: Any) -> Any:
-        """The log-likelihood of counts seen at these times, given the first of them."""
+    def loglik(self, times: ArrayLike, states: NamedCounts) -> Array:
+        r"""The log-likelihood of the counts of all species at some times, given the first counts.
+
+        Parameters
+        ----------
+        times : array_like
+            The times, in order.
+        states : mapping or array_like
+            The counts of each species over time, or an array (times, species). Leading axes, such
+            as that of `sample`, run over paths.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the paths and the parameters broadcast.
+
+        Raises
+        ------
+        ValueError
+            As `pmf` does, and if the times are not sorted or a count is missing.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.solve(ls.reactions("-> N; b\nN -> ; N")).compile()(b=2)
+        >>> print(solver.loglik([0, 1], [0, 0]).round(3))
+        -1.264
+        """
         return self._path_jets(times, states, ())[0][()]
 
     @np.errstate(all="ignore")
-    def loglik_grad(self, times: Any, states: Any) -> tuple[Any, dict[str, Any]]:
-        """The log-likelihood, and its derivative in each parameter that is a number."""
+    def loglik_grad(self, times: ArrayLike, states: NamedCounts) -> tuple[Array, dict[str, Array]]:
+        r"""The log-likelihood and its gradient.
+
+        Parameters
+        ----------
+        times, states
+            As in `loglik`, whose errors this raises too.
+
+        Returns
+        -------
+        value : float or ndarray
+            That of `loglik`.
+        gradient : dict
+            The derivative in each parameter that is a number, unless it must be a whole one.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.solve(ls.reactions("-> N; b\nN -> ; N")).compile()(b=2)
+        >>> print(solver.loglik_grad([0, 1], [0, 0])[1]["b"].round(3))
+        -0.632
+        """
         numeric = (name for name, value in self._values.items() if not callable(value))
         names = tuple(name for name in numeric if name not in self._whole_numbers)
         jets = self._path_jets(times, states, names)
-        if (huge := abs(jets[1:]) > 1e130).any():
+        if (huge := abs(jets[1:]) > 1e-20 / RATE_FLOOR).any():
             # The floor under a rate of zero has changed the path's probability. Its derivative is
             # then as good as infinite, and the others are found again without that floor.
             rest, spoiled = ~huge.reshape(len(names), -1).any(axis=1), huge.any(axis=0)
@@ -138,92 +374,82 @@ class PopulationSolver(BaseSolver):
 
     @np.errstate(all="ignore")
     def sample(
-        self, times: Any, initial: Any, size: int = 1, rng: Any = None, t0: Any = 0
+        self,
+        times: ArrayLike,
+        initial: NamedCounts | None,
+        size: int = 1,
+        rng: np.random.Generator | int | None = None,
+        t0: float = 0,
+        *,
+        species: QuantityNames = None,
     ) -> Array:
-        """Exact draws of the counts at these times, with shape (size, times, species)."""
+        r"""Exact paths. Where offspring are of another species or several, each event is simulated.
+
+        Parameters
+        ----------
+        times : array_like
+            The times at which the counts are seen, in order.
+        size : int, optional
+            The number of paths.
+        rng : numpy.random.Generator or int, optional
+            The source of randomness, or its seed.
+        initial, t0, species
+            As in `pmf`, whose errors this raises too. An initial count may be one for each path.
+
+        Returns
+        -------
+        ndarray
+            The shape of the parameters, and then (size, times, quantities).
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
+        >>> solver = ls.solve(model).compile()()
+        >>> solver.sample([1, 2, 3], None, size=5, species="P").shape
+        (5, 3, 1)
+        """
         times, size = as_times(np.atleast_1d(times)), one_count(size, "size")
-        rng, first = np.random.default_rng(rng), self._start(initial)
-        if np.ndim(t0) or any(count.shape not in ((), (size,)) for count in first):
+        names, generator = self._statements.chosen(species), np.random.default_rng(rng)
+        job, shape = self._job_since(times, np.append(np.ravel(t0)[:1], times[:-1]), per_path=True)
+        sets = prod(shape[:-1])
+        first, starts = self._start(initial, job.select(slice(0, None, len(times))), (sets, 1))
+        if np.ndim(t0) or (
+            initial is not None and any(x.shape not in ((), (size,)) for x in first)
+        ):
             raise ValueError("sample takes one t0, and one initial count or one for each path.")
-        job, shape = self._job(times, np.append(t0, times[:-1]), per_path=True)
         check_grid(*shape, size, len(self.species))
-        paths = np.empty((prod(shape[:-1]), size, len(times), len(self.species)), np.int64)
-        first_row = np.repeat(np.arange(len(paths)) * len(times), size)
-        for part in self._parts if paths.size else ():
-            draw = part.sampler(job)
-            starts = [np.broadcast_to(first[i], paths.shape[:2]).ravel() for i in part.species]
-            counts = np.stack(starts, axis=1)
-            for step in range(len(times)):
-                counts = draw(rng, first_row + step, counts)
-                paths[:, :, step, part.species] = counts.reshape(len(paths), size, -1)
-        return paths.reshape(shape[:-1] + paths.shape[1:])
-
-    def _start(self, initial: Any) -> list[Any]:
-        given = self._initial if initial is None else initial
-        return by_species(given, self.species, "initial", complete=False)
-
-    def _queries(self, t: Any, t0: Any, counts: list[Any]) -> tuple[Job, Array, Array, tuple]:
-        """The intervals, then the interval and the counts of each query, and the queries' shape."""
-        job, shape = self._job(t, t0)
-        row = np.arange(len(job.t))
-        if any(count.ndim for count in counts):
-            named = {f"count {index + 1}": count for index, count in enumerate(counts)}
-            rows = row.reshape(shape)
-            shape = common_shape(**{"times and parameters": rows}, **named)
-            row = np.broadcast_to(rows, shape).ravel()
-        table = np.empty((*shape, len(counts)), np.int64)
-        for index, count in enumerate(counts):
-            table[..., index] = count
-        return job, row, table.reshape(-1, len(counts)), shape
-
-    def _grids(self, job: Job, row: Array, initial: Array, grid: tuple[int, ...]) -> Array:
-        if not len(row):
-            return np.empty((0, *grid))
-        if len(self._parts) == len(job.t) == 1:
-            return finite_result(self._parts[0].pmf(job, row, initial, grid), "A probability")
-        result = None
-        for part in self._parts:
-            own = tuple(grid[index] for index in part.species)
-            spread = [size if index in part.species else 1 for index, size in enumerate(grid)]
-            # Grids that fit in the cache are several times quicker.
-            method, batch = partial(part.pmf, shape=own), min(part.batch, 64 + 2**17 // prod(own))
-            factor = _ask(part, method, job, row, [initial], batch).reshape(-1, *spread)
-            result = factor if result is None else result * factor
-        return finite_result(np.asarray(result), "A probability")
+        if not sets * size:
+            return np.empty((*shape[:-1], size, len(times), len(names)), np.int64)
+        # A vacancy is known only through the counts of all its species.
+        counted = self._counted(self.species if self._process.vacancies else names)
+        parts = [part for part in self._parts if part.has_law and counted & {*part.species}]
+        simulated = frozenset(counted.difference(*(part.species for part in parts)))
+        sampler = PathSampler(self._process, self._statements, names, parts, simulated, generator)
+        counts = np.stack([np.broadcast_to(count, (sets, size)) for count in first], axis=-1)
+        return sampler.paths(job, counts, starts).reshape(*shape[:-1], size, len(times), -1)
 
     def _from_each(self, job: Job, starts: Array, grid: tuple[int, ...]) -> Array:
         row = np.repeat(np.arange(len(job.t)), len(starts))
-        grids = self._grids(job, row, np.tile(starts, (len(job.t), 1)), grid)
+        grids = self._grids(self.species, Queries(job, row, np.tile(starts, (len(job.t), 1))), grid)
         return grids.reshape(len(job.t), len(starts), prod(grid))
 
-    def _log_jets(self, job: Job, row: Array, counts: Array) -> Array:
-        """`counts` holds each query's initial counts and then its final ones."""
-        size = len(self.species)
-        jets = np.zeros((1 + len(job.wrt), len(row)))
-        if counts[:, size:].max(initial=0) > 10**9:
-            raise ValueError("Past counts of 1e9, rounding spoils a log-probability.")
-        # Each individual passes the error of its own chances on to the logarithm.
-        job = job._replace(tolerance=max(1e-12, 1e-8 / (30 + counts.max(initial=0))))
-        for part in self._parts if len(row) else ():
-            ends = [counts[:, :size], counts[:, size:]]
-            jets += _ask(
-                part, lambda *asked, part=part: part.logpmf(*asked).T, job, row, ends, part.batch
-            ).T
-        finite_result(jets[0], "A log-probability")
-        jets[0, jets[0] < 1e-10 * LOG_ZERO] = -np.inf
-        return jets
-
-    def _path_jets(self, times: Any, states: Any, wrt: tuple[str, ...]) -> Array:
+    def _path_jets(self, times: ArrayLike, states: NamedCounts, wrt: tuple[str, ...]) -> Array:
         times, counts = as_path(times, states, self.species)
         starts, ends, steps = times[:-1], times[1:], len(times) - 1
-        if self._is_autonomous and steps > 1 and not any(map(callable, self._values.values())):
+        is_steady = self._is_autonomous and not self._statements.events
+        if is_steady and steps > 1 and not any(map(callable, self._values.values())):
             # Constant rates give evenly spaced observations one law between them.
             spans = ends - starts
             starts, ends = (starts, ends) if np.ptp(spans) else (starts[:1], ends[:1])
         job, shape = self._job(ends, starts, per_path=True)
         if wrt:
-            job = job._replace(wrt=wrt, rate_floor=1e-150)
-        pairs, row = np.concatenate([counts[:-1], counts[1:]], axis=1), np.arange(len(job.t))
-        pairs = np.tile(pairs, (prod(shape[:-1]), 1)) if len(shape) > 1 else pairs
-        jets = self._log_jets(job, row if len(ends) == steps else row.repeat(steps), pairs)
-        return jets.reshape(len(jets), *shape[:-1], steps).sum(axis=-1)
+            job = job._replace(wrt=wrt, rate_floor=RATE_FLOOR)
+        row, before = np.arange(len(job.t)).reshape(shape), counts[..., :-1, :]
+        shape = common_shape(parameters=row, paths=before[..., 0])
+        before, after = (
+            np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1])
+            for x in (before, counts[..., 1:, :])
+        )
+        asked = Queries(job, np.broadcast_to(row, shape).ravel(), before)
+        return self._log_jets(self.species, asked, after).reshape(1 + len(wrt), *shape).sum(axis=-1)

@@ -1,0 +1,56 @@
+"""Radau IIA collocation for y' = J(s) y + f(s) on consecutive panels.
+
+With q nodes the method has the order 2q - 1 and is L-stable, so the width of a panel is limited by
+how the solution varies, and not by stiffness (Hairer and Wanner, Solving ODEs II, section IV.5).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from liesym.kernels.core.arrays import Array
+
+
+class RadauRule(NamedTuple):
+    nodes: Array  # in (0, 1], ending at 1
+    running: Array  # from the values at the nodes to the integral from 0 up to each node
+
+
+@cache
+def radau_rule(count: int) -> RadauRule:
+    points = np.append(special.roots_jacobi(count - 1, 1, 0)[0], 1)
+    to_series = np.linalg.inv(legendre.legvander(points, count - 1))
+    running = legendre.legval(points, legendre.legint(to_series, lbnd=-1)).T / 2
+    return RadauRule((points + 1) / 2, running)
+
+
+class Green:
+    """The solution at every node, as a linear map of the start and of f at the nodes.
+
+    `jacobian` is [panel, node, to, from]. It and f are multiplied by the widths of their panels.
+    """
+
+    def __init__(self, rule: RadauRule, jacobian: Array) -> None:
+        panels, nodes, size, _ = jacobian.shape
+        coupled = rule.running[:, None, :, None] * jacobian.swapaxes(1, 2)[:, None]
+        inverse = np.linalg.inv(np.eye(nodes * size) - coupled.reshape(panels, nodes * size, -1))
+        inverse = inverse.reshape(panels, -1, nodes, size)
+        self.free = inverse.sum(axis=2)
+        self.forced = (rule.running.T @ inverse).reshape(panels, nodes * size, -1)
+        # From the first start and each panel's own gain, to the start of each panel.
+        carried = np.zeros((panels, size, panels * size), inverse.dtype)
+        for panel in range(panels):
+            carried[panel] = self.free[panel - 1, -size:] @ carried[panel - 1]
+            carried[panel, :, panel * size : (panel + 1) * size] = np.eye(size)
+        self.carried = carried.reshape(panels * size, -1)
+
+    def solve(self, start: Array, forcing: Array) -> Array:
+        """[node, member, column], from start[member, column] and f in the shape of the result."""
+        size, columns = start.shape
+        nodes = self.forced @ forcing.reshape(len(self.free), -1, columns)
+        gains = np.concatenate([start[None], nodes[:-1, -size:]]).reshape(-1, columns)
+        nodes += self.free @ (self.carried @ gains).reshape(-1, size, columns)
+        return nodes.reshape(forcing.shape)

@@ -1,0 +1,168 @@
+"""How far back a population remembers, which turns t0 = -inf into a finite start.
+
+No generating function differs between two starts by more than the means do, so the start is moved
+back, twice as far each time, until the means of every line stop changing. Where individuals
+multiply, the variances must stop too, because a critical line keeps its mean while it dies out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from liesym.kernels.branching.moments import Moments, common_period, interval_moments, over_span
+from liesym.kernels.branching.process import Process
+from liesym.kernels.branching.timeline import UnsettledError, timeline_of
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.batch import Job
+from liesym.kernels.core.statements import Statements
+from liesym.kernels.quadrature.panels import TooManyPanelsError
+from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.time_dependence.breakpoints import Points
+
+# A change this small from one span to twice it leaves its square at the second.
+STEADY_CHANGE = 1e-8
+# A line whose mean has fallen below this has died out.
+FORGOTTEN = 1e-22
+# So many times the span takes that to underflow.
+UNDERFLOW_SPANS = 16
+# The first span holds this many of the quickest individual's events.
+FIRST_SPAN = 4.0
+DOUBLINGS = 64
+# While a population remembers, a past that does not repeat is searched this many times as far back
+# as the times and the lifetimes in question.
+SEARCHED_PAST = 1000
+# A past that does not repeat is followed back over this many panels at a time, at most.
+PAST_PANELS = 4000
+
+
+class Horizon(NamedTuple):
+    """A finite job with the same law, if the founders of the types in `gone` are left out."""
+
+    job: Job
+    statements: Statements
+    gone: frozenset[int] = frozenset()
+
+
+def _steady(new: Moments, old: Moments) -> Array:
+    """[founder, type]: whether a line's moments are the same, or are both as good as 0."""
+    now, before = np.array([new.means, new.variances]), np.array([old.means, old.variances])
+    is_gone = (abs(now) < FORGOTTEN) & (abs(before) < FORGOTTEN**0.5) & (now <= abs(before))
+    return (is_gone | (abs(now - before) <= STEADY_CHANGE * now + FORGOTTEN**2)).all(axis=0)
+
+
+def _earliest_landmark(job: Job, statements: Statements) -> float:
+    """The first time at which the model is known to change its ways."""
+    times = [job.t[0], *job.breakpoints]
+    for cutter in job.model.cutters:
+        times += list(np.real(cutter.formulas(job.values))) if isinstance(cutter, Points) else []
+    times += [statements.schedule(event, job.values).first for event in statements.events]
+    return min(time for time in times if np.isfinite(time))
+
+
+def _no_limit(names: list[str], history: list[Moments]) -> ValueError:
+    new, old = history[-1], history[max(len(history) - 2, 0)]
+    founder, kind = np.unravel_index(np.argmin(_steady(new, old)), new.means.shape)
+    if not new.means[founder, kind] <= 1.2 * old.means[founder, kind]:
+        reason = f"the mean of {names[kind]} grows without bound"
+    elif new.variances[founder, kind] > 1.2 * old.variances[founder, kind]:
+        reason = f"births balance deaths, so the variance of {names[kind]} grows without bound"
+    else:
+        reason = f"the mean of {names[kind]} does not settle"
+    return ValueError(
+        f"There is no limit for t0 = -inf: {reason} as the start moves back. Give a finite t0, "
+        "or ask with species= for quantities that do settle."
+    )
+
+
+def horizon_of(job: Job, process: Process, statements: Statements) -> Horizon:
+    """For a job of one row. A long finite interval that repeats is shortened likewise."""
+    t0, t, types = job.t0[0], job.t[0], process.types
+    if np.isfinite(t0):
+        latest = over_span(job, t - (t - t0) / UNDERFLOW_SPANS**2, t)
+        if not 0 < common_period(latest, process, statements) < latest.t - latest.t0:
+            return Horizon(job, statements)
+    else:
+        statements = statements._replace(are_perpetual=True)
+    if not types:
+        return Horizon(over_span(job, t, t), statements)
+    order = 1 if all(map(process.is_linear, process.layers)) else 2
+    spans, history = _past_moments(job, process, statements, order)
+    is_settled = len(history) > 1 and _steady(*history[:-3:-1]).all()
+    if np.isfinite(t0):
+        whole = interval_moments(job, process, statements, order)
+        is_small = whole.means[:-1] < FORGOTTEN
+        if (
+            not is_settled
+            or not _steady(whole, history[-1]).all()
+            or whole.means[:-1][is_small].any()
+        ):
+            return Horizon(job, statements)
+    elif not is_settled:
+        species = statements.species
+        raise _no_limit([species[k] if k < len(species) else "a vacancy" for k in types], history)
+    limit = history[-1]
+    span = 2 * next(s for s, x in zip(spans, history, strict=True) if _steady(limit, x).all())
+    is_gone = (limit.means[:-1] < FORGOTTEN).all(axis=1)
+    if (~is_gone & (limit.means.diagonal() < FORGOTTEN)).any():
+        # The law then has zeros, where a trace of the founders themselves would stand out.
+        span *= UNDERFLOW_SPANS
+    if t - span <= t0:
+        return Horizon(job, statements)
+    gone = frozenset(np.array(types)[is_gone].tolist())
+    return Horizon(over_span(job, t - span, t), statements, gone)
+
+
+def _past_moments(
+    job: Job, process: Process, statements: Statements, order: int
+) -> tuple[list[float], list[Moments]]:
+    """Ever longer spans before t, and the moments over each, until these stop changing."""
+    t0, t = job.t0[0], job.t[0]
+
+    def between(older: float, newer: float) -> Moments:
+        past = over_span(job, t - older, t - newer)
+        return interval_moments(past, process, statements, order, FORGOTTEN**2)
+
+    now = over_span(job, t, t)
+    ready = now.model.functions.prepare(now) if now.model.functions else now
+    rates = checked_rates(ready, np.zeros(1, int), now.t[None])[:, 0, 0]
+    own = [(rates[x.rate], x.leaves) for x in process.channels if x.source is not None]
+    lifetime = 1 / (max((rate for rate, _ in own), default=0) or 1.0)
+    period = common_period(over_span(job, max(t0, -1e300), t), process, statements)
+    # A slow loss would pass for none over a shorter span.
+    reach = max([0, *(1 / rate for rate, leaves in own if rate and not leaves and not period)])
+    if period == np.inf:
+        reach = SEARCHED_PAST * (lifetime + abs(t) + abs(_earliest_landmark(now, statements)))
+    spans = [period if 0 < period < np.inf else max(FIRST_SPAN * lifetime, 1e-9 * abs(t))]
+    history = [between(spans[0], 0)]
+    while len(spans) < DOUBLINGS and 2 * spans[-1] < t - t0:
+        span, last = spans[-1], history[-1]
+        older = over_span(job, t - 2 * span, t - span)
+        try:
+            is_new = period == np.inf == common_period(older, process, statements)
+            if is_new and len(timeline_of(older, process, statements).ends) > PAST_PANELS:
+                break
+            new = last.after(last if period < np.inf else between(2 * span, span))
+        except (UnsettledError, TooManyPanelsError):
+            break
+        spans.append(2 * span)
+        history.append(new)
+        if not new.variances.max() < 1 / FORGOTTEN**2:
+            break
+        if _steady(new, last).all() and (span > reach or _has_forgotten(process, statements, new)):
+            break
+    return spans, history
+
+
+def _has_forgotten(process: Process, statements: Statements, moments: Moments) -> bool:
+    """Whether nothing earlier can matter: each layer has died out, or is closed and mixed."""
+    changed = {statements.species.index(x.species) for y in statements.events for x in y.changes}
+    for layer in process.layers:
+        means = moments.means[[process.types.index(kind) for kind in layer]]
+        is_closed = not changed.intersection(layer) and all(
+            [law for kind, law in x.leaves if kind in layer] == ["1"] * (x.source in layer)
+            for x in process.channels
+        )
+        is_mixed = is_closed and np.allclose(means, means[0], STEADY_CHANGE, FORGOTTEN)
+        if not (is_mixed or abs(means).max() < FORGOTTEN):
+            return False
+    return True

@@ -1,0 +1,205 @@
+"""One interval as steps backwards in time: blocks of panels, and the events between them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from liesym.kernels.branching.collocation import RadauRule, radau_rule
+from liesym.kernels.branching.process import Process
+from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.batch import Job
+from liesym.kernels.core.laws import Law
+from liesym.kernels.core.statements import Event, Nudge, Statements
+from liesym.kernels.quadrature.adaptive import refine_panels
+from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels, panel_rule
+from liesym.kernels.quadrature.rates import Sampled, _rate_slopes, checked_rates
+
+Answer = TypeVar("Answer")
+
+# After a jump or a kink, the first panel holds this many of the quickest individual's events.
+FIRST_EVENTS = 8.0
+# Transients die away, so a later panel may be this many times as wide as the time since then.
+WIDENING = 2.0
+# The two numbers of nodes whose answers are compared, and those for a layer of many members,
+# whose matrices cost the cube of nodes times members.
+NODE_COUNTS = (18, 24)
+LARGE_LAYER_NODE_COUNTS = (8, 11)
+LARGE_LAYER = 8
+# The most panels in a block, and the most numbers that a block may hold.
+BLOCK_PANELS = 64
+BLOCK_NUMBERS = 2**23
+# Past this many panels, one pass takes many seconds.
+MOST_PANELS = 2**14
+
+
+class UnsettledError(ValueError):
+    """Newton's method fails on these panels, or no panels give an answer that stays."""
+
+
+class Block(NamedTuple):
+    """Consecutive panels, the latest first. The last axis of its arrays runs over all nodes."""
+
+    rule: RadauRule
+    rates: Array  # times the widths of the panels
+    laws: dict[str, Law]
+
+    @property
+    def panels(self) -> int:
+        return self.rates.shape[1] // len(self.rule.nodes)
+
+    def integral(self, values: Array) -> Array:
+        return values @ np.tile(self.rule.running[-1], self.panels)
+
+
+class Jump(NamedTuple):
+    """Each individual of one type stays with the chance `kept`, and then some arrive."""
+
+    kind: int
+    kept: Array
+    added: list[Law]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The panels of a job of one row, the latest first, and its events in the same order."""
+
+    job: Job
+    process: Process
+    statements: Statements
+    ends: Array
+    starts: Array
+    events: list[tuple[Array, Event]]
+    nodes: int
+    nudge: Nudge | None = None
+
+    def halved(self) -> "Timeline":
+        middles = (self.ends + self.starts) / 2
+        ends, starts = np.ravel([self.ends, middles], "F"), np.ravel([middles, self.starts], "F")
+        return replace(self, ends=ends, starts=starts)
+
+    def law(self, text: str, t: Array) -> Law:
+        return self.statements.law(text, t, self.job.values, self.nudge)
+
+    def steps(self, numbers_per_node: float) -> Iterator[Block | Jump]:
+        """Backwards from t. A block is as long as the memory for so many numbers allows."""
+        members = max(map(len, self.process.layers), default=1)
+        each = self.nodes * max(numbers_per_node, self.nodes * members**2)
+        longest, done = int(np.clip(BLOCK_NUMBERS // each, 1, BLOCK_PANELS // members + 1)), 0
+        middles = -(self.ends + self.starts) / 2
+        marks = [(time, self._event_steps(time, event)) for time, event in self.events]
+        marks = sorted([*marks, *self._moved_switches(), (-np.inf, [])], key=lambda x: -x[0])
+        for time, steps in marks:
+            place = int(np.searchsorted(middles, -time))
+            for first in range(done, place, longest):
+                some = slice(first, min(first + longest, place))
+                yield self._block(self.ends[some], self.starts[some])
+            yield from steps
+            done = place
+
+    def _block(self, ends: Array, starts: Array) -> Block:
+        rule, widths, job = radau_rule(self.nodes), ends - starts, self.job
+        times = ends[:, None] - widths[:, None] * rule.nodes
+        times = np.maximum(times, (starts + edge_margin(starts, widths))[:, None])
+        rates = checked_rates(job, rows := np.zeros(len(times), int), times)
+        if self.nudge:
+            slopes = _rate_slopes(job._replace(wrt=(self.nudge.name,)), rows, times)[0]
+            rates = rates + self.nudge.step * slopes
+        return self._with_laws((rates * widths[:, None]).reshape(len(rates), -1), times.ravel())
+
+    def _with_laws(self, rates: Array, times: Array) -> Block:
+        texts = {text for channel in self.process.channels for _, text in channel.leaves} - {"1"}
+        return Block(radau_rule(self.nodes), rates, {x: self.law(x, times) for x in texts})
+
+    def _instant(self, time: Array, integrals: Array) -> Block:
+        """A block that takes no time, over which the rates have these tiny integrals."""
+        return self._with_laws(np.outer(integrals, np.ones(self.nodes)), np.full(self.nodes, time))
+
+    def _event_steps(self, time: Array, event: Event) -> Iterator[Block | Jump]:
+        statements, values, nudge = self.statements, self.job.values, self.nudge
+        if nudge:
+            nudge = nudge._replace(delay=statements.delay(event, time, values, nudge))
+        # An event that comes a little later has that much more of the flow before it.
+        if nudge and nudge.delay:
+            later = time + edge_margin(time, self.job.t - self.job.t0)
+            moved = nudge.delay * checked_rates(self.job, np.zeros(1, int), later[None])[:, 0, 0]
+            yield self._instant(time, -moved)
+        for name, kept, added in event.changes:
+            laws = [statements.law(text, time, values, nudge) for text in (kept, *added)]
+            if (kind := statements.species.index(name)) in self.process.types:
+                yield Jump(kind, laws[0].mean, laws[1:])
+        if nudge and nudge.delay:
+            yield self._instant(time, moved)
+
+    def _moved_switches(self) -> list[tuple[Array, list[Block]]]:
+        """A rate whose jump moves with the parameter has a delta function in its derivative."""
+        switches = self.job.model.moving_switches
+        if not (self.nudge and switches and len(self.starts)):
+            return []
+        panels = Panels(np.zeros(len(self.starts), int), self.starts, self.ends)
+        job = self.job._replace(wrt=(self.nudge.name,))
+        heights = switches.impulse(job, panels)[0]
+        integrals = self.nudge.step * heights * (self.ends - self.starts) * panel_rule().weights[0]
+        return [
+            (self.starts[panel], [self._instant(self.starts[panel], integrals[:, panel])])
+            for panel in np.flatnonzero(heights.any(axis=0))
+        ]
+
+
+def timeline_of(job: Job, process: Process, statements: Statements, fewest: float = 1) -> Timeline:
+    """Panels that resolve the rates and the transients, and of which there are `fewest` or more."""
+    events = statements.happenings(job.t0[0], job.t[0], job.values)[::-1]
+    job = job.model.functions.prepare(job) if job.model.functions else job
+    job = job._replace(breakpoints=np.union1d(job.breakpoints, [time for time, _ in events]))
+    own = [channel.rate for channel in process.channels if channel.source is not None]
+
+    def estimate(_: Panels, sampled: Sampled) -> tuple[Array, Array, Array]:
+        return sampled.error, sampled.size, sampled.rates[0, own].max(axis=(0, 2), initial=0)
+
+    def judge(_: Panels, found: tuple[Array, ...], __: int) -> Array:
+        return (found[0] / (found[1].sum(axis=0) + 1e-300)).max(axis=1, initial=0)
+
+    panels, (_, _, speeds) = refine_panels(job._replace(wrt=()), estimate, judge, 64)
+    kinks, ends, starts = set(first_panels(job).end.tolist()), [], []
+    kink, widest = job.t[0], 1.001 * (job.t[0] - job.t0[0]) / fewest
+    for start, end, speed in np.c_[panels.start, panels.end, speeds][::-1].tolist():
+        kink = end if end in kinks else kink
+        while end > start:
+            first = max(FIRST_EVENTS / (speed + 1e-300), 1e-13 * abs(end))
+            width = min(max(first, WIDENING * (kink - end)), widest)
+            ends.append(end)
+            starts.append(end := start if end - start < 1.3 * width else end - width)
+    is_large = max(map(len, process.layers), default=0) > LARGE_LAYER
+    nodes = (LARGE_LAYER_NODE_COUNTS if is_large else NODE_COUNTS)[0]
+    return Timeline(job, process, statements, np.array(ends), np.array(starts), events, nodes)
+
+
+def refinements(timeline: Timeline) -> Iterator[Timeline]:
+    """The timeline, then the same with more nodes, and then with its panels halved each time."""
+    yield timeline
+    timeline = replace(timeline, nodes=dict([NODE_COUNTS, LARGE_LAYER_NODE_COUNTS])[timeline.nodes])
+    yield timeline
+    while 0 < len(timeline.ends) <= MOST_PANELS / 2:
+        yield (timeline := timeline.halved())
+
+
+def settled(
+    timeline: Timeline,
+    solve: Callable[[Timeline], Answer],
+    agree: Callable[[Answer, Answer], bool],
+) -> tuple[Answer, Timeline]:
+    """The first answer that agrees with the one before it, and the timeline that gave it."""
+    last = None
+    for finer in refinements(timeline):
+        try:
+            answer = solve(finer)
+        except UnsettledError:
+            continue
+        if last is not None and agree(answer, last):
+            return answer, finer
+        last = answer
+    raise UnsettledError(
+        f"The backward equations do not meet their tolerance within {MOST_PANELS:,} panels. Ask "
+        "for a shorter interval or smaller counts, or allow an absolute error with atol=."
+    )

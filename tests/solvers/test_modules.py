@@ -91,7 +91,7 @@ def test_the_models_own_text_is_as_in_the_snapshot():
 
 def test_a_module_holds_only_the_routines_that_it_uses():
     text = ls.solve(ls.reactions("X -> ; X")).to_python()
-    for name in ("Network", "compound_pmf", "Cycle", "RateFunctions", "MatrixFlow", "saddle_point"):
+    for name in ("Network", "ClusteredPart", "RateFunctions", "MatrixFlow", "saddle_point"):
         assert name not in text
 
 

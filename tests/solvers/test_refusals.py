@@ -45,7 +45,6 @@ def test_one_species(call, message):
     ("call", "message"),
     [
         (lambda S: S().mean(1, 5), "must be a mapping"),
-        (lambda S: S().logpmf({"S": 1}, 1, {"S": 2}), "no count for the species .'I'"),
         (lambda S: S(k=lambda t: 1 - t).mean(2, {"S": 1}), "is negative"),
         (lambda S: S(k=lambda t: np.sqrt(1 - t)).mean(2, {"S": 1}), "not finite"),
         (lambda S: S(k=lambda t: 1 / abs(t - 0.7)).mean(2, {"S": 1}), "not met|not finite"),

@@ -162,9 +162,9 @@ def test_two_offspring_at_once(t):
     assert solver.logpmf(4, t, 3) == -np.inf
 
 
-def test_a_series_that_underflows_is_refused():
-    with pytest.raises(ValueError, match="below 1e-250"):
-        solver_of("X -> 3 X; X")().logpmf(81, 1e-9, 3)
+def test_a_series_that_underflows_keeps_its_logarithm():
+    exact = mp.log(mp.rf(1.5, 39) / mp.factorial(39) * (-mp.expm1(-2e-9)) ** 39) - 3e-9
+    assert solver_of("X -> 3 X; X")().logpmf(81, 1e-9, 3) == pytest.approx(float(exact), rel=1e-8)
 
 
 def test_batches_leave_gaps():

@@ -16,12 +16,10 @@ from liesym.codegen.planning.closed_forms import (
     where_valid,
 )
 from liesym.codegen.planning.code import Call, Function, Name, Value
-from liesym.codegen.planning.parameters import variables_of
 from liesym.codegen.planning.plan import Plan, Rates
 from liesym.codegen.planning.process import process_of, vacancies_of, whole_numbers
-from liesym.codegen.planning.statements import statements_of
+from liesym.codegen.planning.statements import population_statements
 from liesym.models.laws import ARGUMENTS
-from liesym.models.model import Model
 from liesym.population.record import Channel, Population
 from liesym.population.transitions import brief
 
@@ -43,7 +41,7 @@ class _Part:
     has_lineages: bool = False
 
 
-def population_plan(population: Population, model: Model) -> Plan:
+def population_plan(population: Population) -> Plan:
     planner, species, groups = _Planner(population), population.species, population.groups()
     parts = [planner.part(group) for group in groups]
     visible = tuple(tuple(k for k in group if k < len(species)) for group in groups)
@@ -56,7 +54,7 @@ def population_plan(population: Population, model: Model) -> Plan:
     batches = [batch.law for channel in population.channels for batch in channel.batches]
     attributes: dict[str, Value] = {
         "_process": process_of(population, planner.rates),
-        "_statements": statements_of(model, batches, variables_of(model)),
+        "_statements": population_statements(population, batches),
         "_groups": visible,
         "_parts": tuple(part.kernel for part in parts if part.kernel),
         "_whole_numbers": whole_numbers(population),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.codegen.analysis.calculus import slope
 from liesym.codegen.planning.code import Call, Function, Value
@@ -10,39 +11,50 @@ from liesym.models.events import CountChange, Event
 from liesym.models.laws import CountLaw, fixed
 from liesym.models.model import Model
 from liesym.models.quantities import Quantity
+from liesym.population.record import Population
 
 
-def statements_of(
-    model: Model, batches: Iterable[CountLaw] = (), variables: Mapping[str, sp.Expr] | None = None
+def statements_of(model: Model, batches: Iterable[CountLaw] = ()) -> Call:
+    """The solver's ``_statements``. Its table of laws also holds those of ``batches``."""
+    events = tuple(event for event in model._events if event.changes)
+    starts = tuple(model._starts.items())
+    stated = Population(
+        model.time, model.species, (), starts=starts, quantities=model._quantities, events=events
+    )
+    return population_statements(stated, batches, with_slopes=False)
+
+
+def population_statements(
+    population: Population, batches: Iterable[CountLaw], with_slopes: bool = True
 ) -> Call:
-    """The solver's ``_statements``. Its table of laws also holds those of ``batches``.
-
-    It has the derivatives in ``variables``, if those are given.
-    """
-    events = [event for event in model._events if event.changes]
+    """The same from the record of a population, and with the derivatives of all its numbers."""
+    events, starts, quantities = population.events, dict(population.starts), population.quantities
     changes = [change for event in events for change in event.changes]
-    laws = [*batches, *(law for start in model._starts.values() for law in start)]
-    laws += [law for quantity in model._quantities for law in quantity.laws]
+    laws = [*batches, *(law for start in starts.values() for law in start)]
+    laws += [law for quantity in quantities for law in quantity.laws]
     laws += [law for change in changes for law in (_kept(change), *change.added)]
     # A solver reads a whole number from its text.
     arguments = {str(law): list(law.arguments) for law in laws if not str(law).isdigit()}
     times = {str(event.schedule): list(event.schedule.formulas) for event in events}
-    slopes = _slopes(arguments | times, {**variables, "": model.time}) if variables else {}
+    slopes = _slopes(arguments | times, population.time) if with_slopes else {}
     fields: dict[str, Value] = {
         "laws": arguments and Function("_laws", "t, values", "Each law's arguments.", arguments),
         "schedules": times
         and Function("_schedules", "values", "Each first time, period and end.", times),
-        "starts": {name: _texts(start) for name, start in model._starts.items()},
-        "quantities": {quantity.name: _quantity(quantity) for quantity in model._quantities},
+        "starts": {name: _texts(start) for name, start in starts.items()},
+        "quantities": {quantity.name: _quantity(quantity) for quantity in quantities},
         "events": tuple(map(_event, events)),
-        "slopes": slopes and Function("_slopes", "t, values", "Their derivatives.", slopes),
+        "slopes": slopes and Function("_law_slopes", "t, values", "Their derivatives.", slopes),
     }
-    return Call("Statements", model.species, **{key: x for key, x in fields.items() if x})
+    return Call("Statements", population.species, **{key: x for key, x in fields.items() if x})
 
 
 def _slopes(
-    table: Mapping[str, list[sp.Expr]], variables: Mapping[str, sp.Expr]
+    table: Mapping[str, list[sp.Expr]], t: sp.Symbol
 ) -> dict[str, dict[str, list[sp.Expr]]]:
+    formulas = sp.Tuple(*(value for values in table.values() for value in values))
+    atoms = sp.ordered(formulas.free_symbols | formulas.atoms(AppliedUndef))
+    variables = {"" if atom == t else atom.name: atom for atom in atoms}
     found = {
         name: {
             text: [slope(value, variable) for value in values]

@@ -101,6 +101,20 @@ def test_coupled_modes_close_in_their_own_terms(exchange):
     assert_closed_and_right(solution)
 
 
+@pytest.mark.parametrize(
+    ("left", "right", "bracket"),
+    [
+        (X, Y, 2 * sp.I * Z),
+        (Jz, Jx, sp.I * Jy),
+        (c, Dagger(c), 1 - 2 * Dagger(c) * c),
+        (ls.jump("L", k, {k: -1}), ls.jump("R", 1, {k: 1}), 1),
+        (sp.Matrix([[0, 1], [0, 0]]), sp.Matrix([[0, 0], [t, 0]]), sp.diag(t, -t)),
+    ],
+)
+def test_one_commutator(left, right, bracket):
+    assert ls.commutator(left, right) == bracket
+
+
 def test_the_terms_of_a_unicycle_are_real():
     solution = ls.solve(sp.Matrix([[0, -g(t), f(t)], [g(t), 0, 0], [0, 0, 0]]), t, basis="terms")
     assert not sp.Tuple(*solution.basis, *solution.coefficients).has(sp.I)

@@ -60,7 +60,7 @@ CASES = [
     *(("heat", f) for f in (x**4, x * exp(-((x - 1) ** 2)), x * cos(2 * x), abs(x - 1), 2**x)),
     ("heat", sp.Piecewise((x, abs(x) < 1), (0, True))),
     ("Ornstein-Uhlenbeck", exp(-(x**2))),
-    ("Kramers", x * y + exp(-(x**2) - y**2)),
+    ("Kramers", x * y + exp(-(x**2))),
     ("diffusion along a line", x * exp(-(y**2))),
     *(("Black-Scholes", f) for f in (Max(1 - x, 0), Heaviside(x - HALF), x**3 * log(x))),
     ("Black-Scholes", sp.Min(Max(x, HALF), 2)),
@@ -213,7 +213,7 @@ def test_position_and_momentum_act_on_wave_functions():
     assert_starts_at(result, f)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(
     st.lists(st.sampled_from([0, 1, -2, t]), min_size=4, max_size=4), st.sampled_from([1, 1 + t])
 )

@@ -41,7 +41,8 @@ class SolverClass:
 def plan_solver(derivation: Derivation) -> SolverClass:
     model, product, plan = derivation.model, derivation.finite, _plan(derivation)
     if product is None:
-        reason = "This solver has no coefficients, because its model has no finite Lie algebra."
+        cause = "events that change counts" if derivation.events else "no finite Lie algebra"
+        reason = f"This solver has no coefficients, because its model has {cause}."
         none: dict[str, Value] = {"_coefficients": Call("NoCoefficients", reason)}
         return _solver_class(model, plan, variables_of(model), none)
     coefficients, formulas = coefficient_plan(product, plan)

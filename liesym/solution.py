@@ -13,7 +13,7 @@ from liesym.derivation.generating.substitution import Initial, Names
 from liesym.derivation.heisenberg import heisenberg
 from liesym.derivation.matrix import Spins, propagator_matrix
 from liesym.derivation.stages import Derivation
-from liesym.display import Displayed, TypesetList
+from liesym.display import Displayed
 from liesym.errors import ModelError
 from liesym.models.model import Model
 from liesym.operators.expressions import as_expression
@@ -110,7 +110,7 @@ class Solution(Displayed):
         >>> [x.rhs for x in ls.solve(ls.reactions("-> X; b(t)\\nX -> ; mu*X")).characteristics]
         [mu*(psi(s) - 1), (1 - psi(s))*b(s)]
         """
-        return TypesetList(self._derivation.backward.equations)
+        return self._derivation.backward.equations
 
     def pgf(self, initial: Initial = None, *, species: Names = None) -> sp.Expr:
         """The probability generating function at time t.

@@ -22,6 +22,7 @@ from liesym.derivation.generating.layers import (
 from liesym.derivation.generating.problem import Problem
 from liesym.derivation.generating.quadrature import NoFormula
 from liesym.derivation.generating.substitution import Initial, Names, Question, question_of
+from liesym.derivation.generating.summary import Summary, summary_of
 from liesym.derivation.product import Product
 from liesym.display import TypesetList
 from liesym.errors import LiesymError, NotClosedError, UnsupportedError
@@ -194,6 +195,15 @@ class Derivation:
     def asked(self, result: str, initial: Initial, species: Names) -> tuple[Problem, Question]:
         """The problem, and a user's arguments for it."""
         return self.problem(result), question_of(self.model, self.variables, initial, species)
+
+    def summary(self, initial: Initial = None, species: Names = None) -> Summary | None:
+        """The pgf, the laws by name and the means that are quick; None where those are refused."""
+        if self._analysed is None or self.events:
+            return None
+        try:
+            return summary_of(*self.asked("A summary", initial, species))
+        except UnsupportedError:
+            return None
 
     def _linear_problem(self, result: str) -> Problem:
         if self.model.schrodinger:

@@ -111,7 +111,8 @@ def layers_section(derivation: Derivation, detail: Detail) -> Report:
         return [*report, prose("Not solved yet, since it may take a while: use ", call, ".")]
     if _has_inflow(derivation):
         phi = Formula(unknowns[-1].func(sp.S.Zero), values[-1])
-        report += [prose("The inflow then gives"), *_solved([phi], detail)]
+        report += [prose("The inflow then gives")] if phi.left != phi.right else []
+        report += _solved([phi], detail)
     return report
 
 
@@ -120,7 +121,12 @@ def assumed(derivation: Derivation, lines: Sequence[Formula]) -> list[sp.Basic]:
     variables = (derivation.model.time, derivation.backward.start, *derivation.variables)
     values = sp.Tuple(*(line.right for line in lines))
     given = sp.Tuple(*derivation.backward.rates)
-    return [c for c in generic_conditions(values, given, *variables) if not c.has(*variables)]
+    # A hypergeometric series has poles where a lower parameter is a whole number.
+    lower = {b.expand().as_coeff_Add()[1] for F in values.atoms(sp.hyper) for b in F.bq}
+    sines = {sp.sin(sp.pi * sp.factor(b)) for b in lower if b.free_symbols}
+    whole = [sp.Ne(x, 0, evaluate=False) for x in sp.ordered(x.as_coeff_Mul()[1] for x in sines)]
+    found = [*generic_conditions(values, given, *variables), *whole]
+    return [condition for condition in found if not condition.has(*variables)]
 
 
 def _has_inflow(derivation: Derivation) -> bool:
@@ -140,7 +146,9 @@ def _solved(lines: list[Formula], detail: Detail) -> Report:
     report = detail.formulas([x for x in lines if x.left != x.right], "solution.to_latex()")
     if numerical := [x.right for x in lines if x.left == x.right]:
         words = "; a generated solver integrates numerically."
-        report.append(prose("No formula was found for ", *listed(_few(numerical, detail)), words))
+        report.append(
+            prose("No short formula was found for ", *listed(_few(numerical, detail)), words)
+        )
     return report
 
 

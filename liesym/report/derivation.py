@@ -61,7 +61,9 @@ def derivation_report(derivation: Derivation, detail: Detail) -> Report:
 def _variables(derivation: Derivation) -> set[sp.Symbol]:
     model = derivation.model
     earlier = [derivation.backward.start] if derivation.needs_characteristics else []
-    return {model.time, *earlier, *derivation.variables, *map(sp.Symbol, model.species)}
+    # Along a characteristic each z is a constant, so a root that holds one may have a name.
+    z = [] if derivation.finite_at_hand is None else derivation.variables
+    return {model.time, *earlier, *z, *map(sp.Symbol, model.species)}
 
 
 def _taken(derivation: Derivation) -> set[str]:

@@ -12,7 +12,7 @@ from liesym.derivation.generating.field import Field, Taylor, evaluated, summed
 from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, NoFormula
 from liesym.derivation.generating.spectral import exponential_column, triangular_column
 from liesym.derivation.generating.taylor import solved_moments
-from liesym.derivation.odes.integrator import Integrator, time_factors
+from liesym.derivation.odes.integrator import Integrator, constant_ratio, time_factors
 from liesym.derivation.odes.linear import solve_scalar
 from liesym.population.moments import Moment
 
@@ -33,6 +33,25 @@ class Bernoulli:
         m = integrator.exp(integrator.integral(self.a))
         k = solve_scalar(self.power * self.a, self.power * self.c, integrator)
         return m, integrator.tidy(k)
+
+
+@dataclass(frozen=True)
+class StableRoot:
+    """A component f(t) (curvature w^2 - gap w) of the field, in w = z - root.
+
+    The root and the gap may hold the variables of offspring that never act, such as tumours.
+    """
+
+    rate: sp.Expr
+    root: sp.Expr
+    gap: sp.Expr
+    curvature: sp.Expr
+
+    def solved(self, integrator: Integrator) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        """The integral of f, and m and k in psi - root = m w / (1 - k w)."""
+        tau = integrator.tidy(integrator.integral(self.rate))
+        m = sp.exp(-self.gap * tau)
+        return tau, m, self.curvature * (1 - m) / self.gap
 
 
 class Characteristics:
@@ -91,6 +110,10 @@ class Characteristics:
         field, t = self.field, self.field.time
         others = field.population.children(species) - {species}
         equation = bernoulli(field, species, centres=(0, 1))
+        if equation is None and (stable := stable_root(field, species)):
+            _, m, k = stable.solved(self.integrator())
+            w = field.ends[species] - stable.root
+            return stable.root + m * w / (1 - k * w)
         if equation is None or species in field.population.descendants(others):
             raise NoFormula
         # The descendants are followed to the final time, a constant of this integration.
@@ -140,3 +163,26 @@ def bernoulli(field: Field, species: int, centres: tuple[int, ...]) -> Bernoulli
             )
             return Bernoulli(centre, degree - 1, a, c)
     return None
+
+
+def stable_root(field: Field, species: int) -> StableRoot | None:
+    """The component about its stable root, if it is a constant quadratic times one rate."""
+    population, component, z = field.population, field.components[species], field.variables
+    others = population.children(species) - {species}
+    if not population.is_markov or any(field.components[k] for k in others):
+        return None
+    if max((powers[species] for powers in component), default=0) != 2:
+        return None
+    # The clock is a channel's own rate where that varies, so that it is not negative.
+    first = population.channels_of(species)[0].rate
+    rate = first if first.has(field.time) else sp.S.One
+    terms = {p: constant_ratio(value, rate, field.time) for p, value in component.items()}
+    if any(value is None or value.has(z[species]) for value in terms.values()):
+        return None
+    point = [sp.S.One if k == species else x for k, x in enumerate(z)]
+    free, linear, square = (
+        evaluated({p: value for p, value in terms.items() if p[species] == k}, point)
+        for k in range(3)
+    )
+    gap = sp.sqrt((-linear) ** 2 - 4 * free * square)
+    return StableRoot(rate, (-linear - gap) / (2 * square), gap, square)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import sympy as sp
 
-from liesym.derivation.generating.characteristics import Characteristics, bernoulli
+from liesym.derivation.generating.characteristics import Characteristics, bernoulli, stable_root
 from liesym.derivation.generating.field import (
     Field,
     Powers,
@@ -65,17 +65,26 @@ def _unexpanded(field: Field, batches: list[Powers], psi: Callable[[int], sp.Exp
 def _logarithms(field: Field, integrator: FormulaIntegrator) -> tuple[sp.Expr, Field]:
     """The part from arrivals in proportion to a birth rate, and the inflow that is left.
 
-    For the field a w + c w^2 in w = z - 1, c (psi - 1) is the derivative in s of log(1 - k w).
+    For the field a w + c w^2 in w = z - root, c (psi - root) is the derivative in s of
+    log(1 - k w). That argument is a ratio of the distances from the other root to two points of
+    the unit disc, so it does not wind round 0.
     """
     total, t = sp.S.Zero, field.time
     for j, z in enumerate(field.ends):
         unit, arrivals = field.unit(j), field.arrivals
-        equation = bernoulli(field, j, centres=(1,))
-        if unit not in arrivals or not field.population.children(j) <= {j} or equation is None:
+        if unit not in arrivals:
             continue
-        ratio = constant_ratio(arrivals[unit], equation.c, t) if equation.power == 1 else None
-        if ratio is not None:
-            total -= ratio * sp.log(1 + equation.solved(integrator)[1] * (1 - z))
+        equation = bernoulli(field, j, centres=(1,))
+        if equation and equation.power == 1 and field.population.children(j) <= {j}:
+            if (ratio := constant_ratio(arrivals[unit], equation.c, t)) is not None:
+                total -= ratio * sp.log(1 + equation.solved(integrator)[1] * (1 - z))
+                field = field.without_arrivals([unit])
+            continue
+        stable = None if bernoulli(field, j, centres=(0, 1)) else stable_root(field, j)
+        if stable and (ratio := constant_ratio(arrivals[unit], stable.rate, t)) is not None:
+            tau, _, k = stable.solved(integrator)
+            total += ratio * tau * (stable.root - 1)
+            total -= ratio / stable.curvature * sp.log(1 - k * (z - stable.root))
             field = field.without_arrivals([unit])
     return total, field
 

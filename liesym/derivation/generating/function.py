@@ -13,7 +13,7 @@ from liesym.derivation.generating.layers import solved_layers
 from liesym.derivation.generating.problem import Problem, unused_name
 from liesym.derivation.generating.quadrature import EARLIER, NoFormula
 from liesym.derivation.generating.substitution import Question
-from liesym.derivation.integration.terms import TooLarge, linear_terms
+from liesym.derivation.integration.terms import TooLarge
 from liesym.errors import UnsupportedError
 
 
@@ -29,6 +29,11 @@ def generating_function(problem: Problem, question: Question) -> sp.Expr:
             "integrate, which solution.characteristics lists. Try fewer species=, mean and "
             "covariance, or solution.compile() for probabilities."
         ) from None
+    return written(problem, question, found)
+
+
+def written(problem: Problem, question: Question, found: Transport) -> sp.Expr:
+    """The generating function of the quantities, from phi and psi."""
     x = _variables(problem, question)
     phi, *psi = problem.shown([found.phi, *found.psi], [*question.formulas, *x])
     whole = _exponential(phi, problem.variables) * question.started(psi)
@@ -56,39 +61,25 @@ def transport(
     """
     everyone = range(len(field.variables))
     with suppress(NoFormula, TooLarge):
-        characteristics = Characteristics(field, sp.S.Zero, conditions)
-        psi = tuple(characteristics.of(j) if j in present else sp.S.One for j in everyone)
-        return Transport(exponent_of(field, conditions), psi)
+        return by_characteristics(field, present, conditions)
     with suppress(NoFormula, TooLarge):
         names = [sp.Function(f"<psi {j}>") for j in range(len(field.variables) + 1)]
         solved = solved_layers(field, present, names)
         parts = [solved[len(everyone)], *(solved[j] if j in present else 1 for j in everyone)]
         if not sp.Tuple(*parts).has(*names):
             phi, *psi = sp.Tuple(*parts).xreplace({EARLIER: sp.S.Zero})
-            return Transport(_unwound(phi, field.variables), tuple(psi))
+            return Transport(phi, tuple(psi))
     product, coefficients = problem.factors()
     return composed(product, field, coefficients)
 
 
-def _unwound(phi: sp.Expr, z: Sequence[sp.Symbol]) -> sp.Expr:
-    """phi with the growth exp(x) taken out of each log(cosh(x) + ...) from a Riccati equation.
-
-    For complex z the argument would wind around 0. What is left is a ratio of distances from the
-    unstable fixed point to two points of the unit disc, so its principal logarithm is right.
-    """
-    replacements = {}
-    for logarithm in phi.atoms(sp.log):
-        waves = {f.args[0] for f in logarithm.atoms(sp.cosh, sp.sinh)}
-        if logarithm.has(*z) and len(waves) == 1:
-            (x,) = waves
-            halves = {sp.cosh(x): (1 + sp.exp(-2 * x)) / 2, sp.sinh(x): (1 - sp.exp(-2 * x)) / 2}
-            replacements[logarithm] = x + logarithm.xreplace(halves)
-    if not replacements:
-        return phi
-    terms = linear_terms(
-        phi.xreplace(replacements), *sp.Tuple(*replacements.values()).atoms(sp.log)
-    )
-    return sp.Add(*(constant * shape for shape, constant in terms.items()))
+def by_characteristics(
+    field: Field, present: Sequence[int], conditions: list[sp.Basic]
+) -> Transport:
+    """phi and psi by the elementary rules. Raises ``NoFormula`` where they find none."""
+    lineages, everyone = Characteristics(field, sp.S.Zero, conditions), range(len(field.variables))
+    psi = tuple(lineages.of(j) if j in present else sp.S.One for j in everyone)
+    return Transport(exponent_of(field, conditions), psi)
 
 
 def _exponential(phi: sp.Expr, z: Sequence[sp.Symbol]) -> sp.Expr:

@@ -20,6 +20,12 @@ _DIGITS = 10
 _MIN_STEPS = 1000
 
 
+class _Terms(sp.Tuple):
+    """A tuple that remembers its hash, since thousands of moments may share it."""
+
+    __hash__ = sp.Basic.__hash__
+
+
 class MomentFunction(sp.Expr):
     """``m[I|E](t)``, the mean count of I at time t that descends from one E at time 0.
 
@@ -76,7 +82,7 @@ def implicit_moments(
         return Str(",".join(population.species[j] for j in moment or ()))
 
     found, t = moment_terms(population, order), population.time
-    terms = sp.Tuple(
+    terms = _Terms(
         *((name(x.target), name(x.origin), x.weight * x.rate.xreplace({t: _TIME})) for x in found)
     )
     feeds = sp.sift(found, lambda term: term.origin)

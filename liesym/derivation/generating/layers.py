@@ -4,22 +4,35 @@ A layer is a class of species that can all give rise to each other. Offspring ar
 then stand in the coefficients of their parents' equations.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.derivation.generating.characteristics import Characteristics
+from liesym.derivation.generating.characteristics import Characteristics, bernoulli
 from liesym.derivation.generating.exponent import exponent_of
-from liesym.derivation.generating.field import Field, evaluated
+from liesym.derivation.generating.field import Field
 from liesym.derivation.generating.problem import Problem, unused_name
-from liesym.derivation.generating.quadrature import EARLIER, BackwardIntegrator, NoFormula
-from liesym.derivation.integration.terms import TooLarge
+from liesym.derivation.generating.quadrature import EARLIER, LayerIntegrator, NoFormula
+from liesym.derivation.integration.terms import (
+    TooLarge,
+    linear_terms,
+    reduced,
+    size,
+    split_exponential,
+)
+from liesym.derivation.integration.tidy import merged
+from liesym.derivation.odes.integrator import written_out
 from liesym.derivation.odes.system import solve_system
+from liesym.display import TypesetList
 from liesym.population.backward import backward_rate, backward_rates
 from liesym.population.record import Population
+
+#: The psi of a species with more kinds of descendant would fill pages, so it is left unsolved.
+_MAX_FAMILY = 8
 
 
 @dataclass(frozen=True)
@@ -31,10 +44,13 @@ class BackwardEquations:
     rates: tuple[sp.Expr, ...]
     """Each v_j and then c: the derivatives in s, with the opposite sign."""
 
-    @property
+    @cached_property
     def equations(self) -> list[sp.Eq]:
-        pairs = zip(self.unknowns, self.rates, strict=True)
-        return [sp.Eq(f.diff(self.start), _negated(rate), evaluate=False) for f, rate in pairs]
+        pairs = (
+            (f.diff(self.start), _negated(x))
+            for f, x in zip(self.unknowns, self.rates, strict=True)
+        )
+        return TypesetList(sp.Eq(*pair, evaluate=False) for pair in pairs)
 
 
 def backward_equations(population: Population, taken: frozenset[str]) -> BackwardEquations:
@@ -62,12 +78,30 @@ def solved_equations(problem: Problem, backward: BackwardEquations) -> list[sp.E
     """Each psi_j in s, t and z, and then phi at s = 0. One with no formula stays as its unknown."""
     field = problem.field()
     names = [f.func for f in backward.unknowns]
-    values = list(solved_layers(field, range(len(field.variables)), names).values())
+    population, everyone = field.population, range(len(field.variables))
+    short = [j for j in everyone if len(population.descendants([j])) <= _MAX_FAMILY]
+    values = [name(EARLIER) for name in names]
+    lineages = replace(
+        population, channels=tuple(x for x in population.channels if x.source is not None)
+    )
+    is_fed = population.children(None) <= set(short)
+    found = solved_layers(field if is_fed else replace(field, population=lineages), short, names)
+    for j in [*short, len(everyone)] if is_fed else short:
+        values[j] = found[j]
     with suppress(NoFormula, TooLarge):
-        values[-1] = exponent_of(field, [])
+        values[-1] = exponent_of(field, []) if is_fed else values[-1]
     values[-1] = values[-1].xreplace({EARLIER: sp.S.Zero})
     s, t = backward.start, field.time
-    return problem.shown([value.xreplace({EARLIER: s}) for value in values], times=(t, s))
+    shown = problem.shown([value.xreplace({EARLIER: s}) for value in values], times=(t, s))
+    return [value.replace(sp.Integral, lambda *x: _forward(t, *x)) for value in shown]
+
+
+def _forward(t: sp.Symbol, f: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+    """An integral that runs back from t as one that runs up to it."""
+    u, lower, upper = limits[-1]
+    if lower == t:
+        return -sp.Integral(f, *limits[:-1], (u, upper, t))
+    return sp.Integral(f, *limits)
 
 
 def solved_layers(
@@ -78,20 +112,94 @@ def solved_layers(
     phi is under the key that follows the species. ``names`` has a function for each key, and a
     value holds one wherever the rules find no formula.
     """
-    population, z = field.population, field.variables
-    since, psi = Characteristics(field, EARLIER, []), dict(enumerate(field.ends))
-    family, rest = population.descendants([*species, *population.children(None)]), []
+    population, t = field.population, field.time
+    family = population.descendants([*species, *population.children(None)])
+    if not sp.Tuple(*population.formulas).has(t):
+        # With constant rates all depends on the age t - s alone, and formulas in that are shorter.
+        found = _integrated(field, family, names, t, sp.S.Zero)
+        if not sp.Tuple(*found.values()).has(*names):
+            return {j: value.xreplace({t: t - EARLIER}) for j, value in found.items()}
+    return _integrated(field, family, names, EARLIER, t)
+
+
+def _integrated(
+    field: Field, family: list[int], names: list[sp.FunctionClass], time: sp.Symbol, start: sp.Expr
+) -> dict[int, sp.Expr]:
+    """The solution in the earlier time back from t, or in the age from 0."""
+    z, sign = field.variables, 1 if start == 0 else -1
+    since = Characteristics(field, sp.S.Zero if start == 0 else EARLIER, [])
+    known = {}
     for j in family:
-        try:
-            psi[j] = since.of(j)
-        except (NoFormula, TooLarge):
-            psi[j] = names[j](EARLIER)
-            rest.append(j)
-    point = {field.time: EARLIER, **{z[j]: value for j, value in psi.items()}}
-    rates = {psi[j]: -evaluated(field.components[j], z).xreplace(point) for j in rest}
-    phi = names[-1](EARLIER)
-    rates[phi] = -backward_rate(population, None, z).xreplace(point)
-    integrator = BackwardIntegrator(field.time, z)
+        with suppress(NoFormula, TooLarge):
+            known[j] = since.of(j)
+    rest, phi = [j for j in family if j not in known], names[-1](time)
+    psi = dict(enumerate(field.ends)) | known | {j: names[j](time) for j in rest}
+    constants: dict[sp.Symbol, sp.Expr] = {}
+    for j in {k for parent in rest for k in field.population.children(parent)} & known.keys():
+        psi[j] = _in_one_constant(field, j, psi[j], start == 0, constants)
+    point = {field.time: time, **{z[j]: value for j, value in psi.items()}}
+    rates = {psi[j]: sign * backward_rate(field.population, j, z).xreplace(point) for j in rest}
+    rates[phi] = sign * backward_rate(field.population, None, z).xreplace(point)
+    integrator = LayerIntegrator(time, start, [*z, *constants])
     solved = solve_system(rates, integrator, {psi[j]: field.ends[j] for j in rest})
-    solved = {f: integrator.written_out(value) for f, value in solved.items()}
-    return {j: solved[psi[j]] if j in rest else psi[j] for j in family} | {len(z): solved[phi]}
+    values = {j: solved[psi[j]] for j in rest} | {len(z): solved[phi]}
+    short = {
+        name: _by_mode(value, time, constants) for name, value in integrator.abbreviations.items()
+    }
+    values = {j: written_out(value, short).xreplace(constants) for j, value in values.items()}
+    return dict(sorted((known | values).items()))
+
+
+def _in_one_constant(
+    field: Field, j: int, psi: sp.Expr, is_in_age: bool, constants: dict[sp.Symbol, sp.Expr]
+) -> sp.Expr:
+    """psi_j with its z in a new constant, which the rules cannot multiply out.
+
+    Constant births and deaths move along the orbit psi - centre = (a / c) x / (1 - x), where
+    x = K exp(a t). In K, the exponents of a parent's equation are plainly free of z.
+    """
+    z, K = field.ends[j], sp.Dummy(f"K{j}")
+    if z == 1:
+        return psi
+    is_alone = is_in_age and field.population.children(j) <= {j}
+    equation = bernoulli(field, j, centres=(1, 0)) if is_alone else None
+    if equation and equation.power == 1 and equation.a != 0:
+        a, c, w = equation.a, equation.c, z - equation.centre
+        constants[K], x = c * w / sp.expand(a + c * w), K * sp.exp(a * field.time)
+        return equation.centre + a / c * x / (1 - x)
+    constants[K] = z - 1
+    return psi.xreplace({z: K + 1})
+
+
+def _by_mode(value: sp.Expr, time: sp.Symbol, constants: Iterable[sp.Symbol]) -> sp.Expr:
+    """A combination of the solutions of a linear equation, with each of them written once."""
+    modes: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(value):
+        weight, mode = term.as_independent(time, as_Add=False)
+        modes.setdefault(mode, []).append(weight)
+    total = []
+    for mode, weights in modes.items():
+        try:
+            terms = linear_terms(sp.Add(*weights), *constants)
+        except TooLarge:
+            return value
+        weight = sp.Add(*(reduced(constant) * shape for shape, constant in terms.items()))
+        factors = (_factored(x, time, *constants) for x in (weight, mode))
+        total.append(merged(sp.Mul(*factors), time, *constants))
+    shared = _shared_powers(total)
+    return shared * sp.Add(*(term / shared for term in total))
+
+
+def _factored(total: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
+    """A sum with the exponential of its shortest term, and any common power, in front."""
+    terms = sp.Add.make_args(total)
+    if len(terms) == 1:
+        return total
+    exponent = split_exponential(min(terms, key=size), *variables)[1]
+    common = _shared_powers(terms) * sp.exp(exponent)
+    return common * sp.Add(*(merged(term / common, *variables) for term in terms))
+
+
+def _shared_powers(terms: Sequence[sp.Expr]) -> sp.Expr:
+    powers = (x for x in sp.Mul.make_args(terms[0]) if x.is_Pow)
+    return sp.Mul(*(x for x in powers if all(x in sp.Mul.make_args(term) for term in terms)))

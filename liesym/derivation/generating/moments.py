@@ -47,6 +47,13 @@ def mean(problem: Problem, question: Question) -> sp.Matrix:
     return question.observed_means(_means(lineages, problem, question))
 
 
+def quick_mean(problem: Problem, question: Question) -> sp.Matrix:
+    """The means by the moment equations alone. Raises ``NoFormula`` where those stay unsolved."""
+    field = problem.field(question).marginal(question.counted)
+    lineages = {x: _by_equations(field, x, 1) for x in [_INFLOW, *question.present]}
+    return question.observed_means(_means(lineages, problem, question))
+
+
 def covariance(problem: Problem, question: Question) -> sp.Matrix:
     """The covariances of the quantities. The lineages of the individuals are independent."""
     lineages, budget = _lineages(problem, question, order=2), Budget(_MAX_WORK)

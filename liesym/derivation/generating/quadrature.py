@@ -81,18 +81,30 @@ class FormulaIntegrator(Integrator):
         return root_sum(roots.poly.as_expr(ROOT), self.tidy(value))
 
 
-class BackwardIntegrator(Integrator):
-    """Integrates in the earlier time, from the present backward."""
+class _AlongLineage(FormulaIntegrator):
+    """The integrand is finite along a lineage, so its value may divide by what its ends do."""
 
-    def __init__(self, time: sp.Symbol, variables: Sequence[sp.Symbol]) -> None:
-        super().__init__(EARLIER, time, special=True)
-        self._forward = FormulaIntegrator(time, EARLIER, variables, [])
+    def _is_singular(self, value: sp.Expr, f: sp.Expr, u: sp.Symbol) -> bool:
+        ends = (f.xreplace({u: end}) for end in (self.start, self.time))
+        return super()._is_singular(value, sp.Tuple(f, *ends), u)
+
+
+class LayerIntegrator(Integrator):
+    """Integrates a layer's equations, with special functions, in a form that holds at every z.
+
+    It leaves aside the identities of a Riccati equation: for complex z, the argument of their
+    logarithm may wind round 0.
+    """
+
+    def __init__(self, time: sp.Symbol, start: sp.Expr, variables: Sequence[sp.Symbol]) -> None:
+        super().__init__(time, start, special=True)
+        self._is_backward = start != 0
+        ends = (start, time) if self._is_backward else (time, start)
+        self._forward = _AlongLineage(*ends, variables, self.conditions)
 
     def integral(self, f: sp.Expr) -> sp.Expr:
-        known = sp.S.Zero
-        if f.has(*self._definitions, *self.abbreviations):
-            known, f = self._by_identities(f)
-        return known - self._forward.over(self.explicit(f), EARLIER)
+        value = self._forward.over(self.explicit(f), self.time)
+        return -value if self._is_backward else value
 
 
 def is_unwieldy(f: sp.Expr) -> bool:

@@ -6,7 +6,7 @@ several species the same z, and a census that sees a fraction p has z = 1 - p + 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -57,12 +57,20 @@ class Question:
 
     def observed(self, pgf: sp.Expr, z: Sequence[sp.Symbol], x: Sequence[sp.Symbol]) -> sp.Expr:
         """The generating function in x of the quantities, from that in z of the species."""
+        extras = (quantity.extra_pgf(v) for quantity, v in zip(self.quantities, x, strict=True))
+        return pgf.xreplace(self.point(z, x)) * sp.Mul(*extras)
+
+    def point(self, z: Sequence[sp.Symbol], x: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+        """The z of each species that is counted, in the variables x of the quantities."""
         pairs = list(zip(self.quantities, x, strict=True))
-        point = {
+        return {
             z[j]: sp.Mul(*(quantity.individual_pgf(self.species[j], v) for quantity, v in pairs))
             for j in self.counted
         }
-        return pgf.xreplace(point) * sp.Mul(*(quantity.extra_pgf(v) for quantity, v in pairs))
+
+    def each(self) -> list["Question"]:
+        """The question for each quantity by itself."""
+        return [replace(self, quantities=(quantity,)) for quantity in self.quantities]
 
     def observed_means(self, means: sp.Matrix) -> sp.Matrix:
         """The means of the quantities, from those of the species."""
@@ -102,6 +110,8 @@ def question_of(
     model: Model, variables: Sequence[sp.Symbol], initial: Initial, species: Names
 ) -> Question:
     """A user's arguments, checked. None stands for the model's own start, or for all species."""
+    if initial is None:
+        model._check_start()
     counts = _initial_counts(model, variables, model.initial if initial is None else initial)
     laws = model._starts if initial is None else {}
     starts = (

@@ -1,5 +1,6 @@
 """Checking the backward equations against the reactions, and their solution against integration."""
 
+import cmath
 import math
 import random
 from collections.abc import Callable
@@ -27,7 +28,10 @@ def check_characteristics(derivation: Derivation) -> dict[str, float]:
     population = derivation.problem_between_events.population
     sample = draw_for(survey(population.formulas), population.time, [])
     rng = random.Random(0)
-    point = {z: rng.uniform(0.3, 0.9) for z in derivation.variables}
+    # Complex, so that a formula on the wrong side of a branch cut is caught.
+    point = {
+        z: cmath.rect(rng.uniform(0.5, 0.9), rng.uniform(0.5, 2.5)) for z in derivation.variables
+    }
     sample = replace(sample, parameters=sample.parameters | point)
     slopes = _slopes(derivation, sample)
     return {

@@ -47,6 +47,9 @@ _PRODUCT = "The product of exponentials"
 _MOST_COMPOSED = 6
 #: The algebra of n linked species has up to n^2 + n dimensions, and closure stops at 256.
 _MOST_CLOSED = 15
+#: Past this many species that beget each other, only a small algebra of whole rates is sought.
+_MOST_REFINED = 4
+_SMALL_DIMENSION = 8
 
 
 class Derivation:
@@ -59,7 +62,7 @@ class Derivation:
         is_linear = self.linear is not None and not self.linear.catalysts
         if not is_linear or self._choices != (None, None, Limits()):
             self._closure = self._for_events(_PRODUCT) or factorise(model, basis, truncate, limits)
-            if self.finite is None and not self.population:
+            if isinstance(self._closure, LiesymError) and not self.population:
                 raise self._closure
 
     @cached_property
@@ -75,7 +78,8 @@ class Derivation:
 
     @cached_property
     def _analysed(self) -> Population | None:
-        return self.all_transitions and population_of(self.all_transitions, self.model.time)
+        found = self.all_transitions
+        return None if found is None else population_of(found, self.model.time)
 
     @property
     def linear(self) -> Population | None:
@@ -100,8 +104,12 @@ class Derivation:
 
     @cached_property
     def _closure(self) -> Product | LiesymError:
+        choices, population = self._choices, self._analysed
+        if population and population.feedback_size > _MOST_REFINED:
+            # Taken apart, such reactions never close, and finding that out can take minutes.
+            choices = ("minimal", None, Limits(_SMALL_DIMENSION))
         try:
-            return self._for_events(_PRODUCT) or factorise(self.model, *self._choices)
+            return self._for_events(_PRODUCT) or factorise(self.model, *choices)
         except NotClosedError as refusal:
             return NotClosedError(f"{_NO_ALGEBRA}\n{refusal}")
 

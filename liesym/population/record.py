@@ -174,6 +174,19 @@ class Population:
             x.source in alone and not x.batches and sum(x.offspring) == 2 for x in multiplying
         )
 
+    @property
+    def feedback_size(self) -> int:
+        """The most species in one layer within which individuals multiply."""
+
+        def grows(layer: list[int]) -> bool:
+            return any(
+                sum(x.offspring[k] for k in layer) > 1 or any(b.species in layer for b in x.batches)
+                for j in layer
+                for x in self.channels_of(j)
+            )
+
+        return max(map(len, filter(grows, self.layers())), default=0)
+
     def restricted(self, group: Sequence[int]) -> "Population":
         """The population of some species and vacancies alone, numbered in their sorted order.
 

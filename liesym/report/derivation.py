@@ -37,7 +37,7 @@ _ADJOINT_DIMENSION = 8
 
 def derivation_report(derivation: Derivation, detail: Detail) -> Report:
     model, product = derivation.model, derivation.finite_at_hand
-    definitions = sections.definitions_for(model, product and product.algebra)
+    definitions = sections.definitions_for(model, product.algebra if product else None)
     given = [Heading("Generator"), *sections.generator_section(model, definitions, detail)]
     given += sections.statements_section(model, detail)
     derived: Report = []

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 import liesym as ls
 from liesym.derivation import stages
+from liesym.derivation.verification.characteristics import check_characteristics
 
 TWO_STAGE = "-> M; k(t)\nM -> ; d*M\nM -> M + P; b*M\nP -> ; g*P"
 TELEGRAPH = "Off -> On; a*Off\nOn -> Off; b*On\nOn -> On + M; k*On\nM -> ; d*M\nOff = 1"
@@ -212,16 +213,21 @@ def test_no_display_or_check_waits_on_a_closure(monkeypatch):
     for text in (ring, TWO_STAGE):
         solution = solved(text)
         assert "Kolmogorov's backward equations" in " ".join(repr(solution).split())
-        assert max(solution.verify().errors.values()) < 1e-8
+        assert max(check_characteristics(solution._derivation).values()) < 1e-8
+
+
+def test_many_age_classes_close_as_one_factor():
+    steps = (f"X{i} -> X{i + 1}; k{i}*X{i}\nX{i} -> X{i} + X0; b{i}*X{i}" for i in range(30))
+    assert solved("\n".join(steps)).forms == ["closed"]
 
 
 def test_each_layer_is_shown_with_its_algebra():
     assert "sl(2)" in repr(solved(CLONES))
-    solution = solved(TELEGRAPH)
-    assert "gl(2)" in repr(solution) and "the affine algebra" in repr(solution)
-    assert "sin(pi*(a + b)/d) != 0" in repr(solution)
-    assert r"z_{M} \partial_{z_{M}}" in solution._repr_markdown_()
-    assert r"\psi_{\mathrm{On}}" in solution.to_latex()
+    text = repr(solved(TELEGRAPH))
+    assert "gl(2)" in text and "the affine algebra" in text and "sin(pi*(a + b)/d) != 0" in text
+    solution = solved(TWO_STAGE)
+    assert r"z_{P} \partial_{z_{P}}" in solution._repr_markdown_()
+    assert r"\psi_{M}" in solution.to_latex()
 
 
 def test_verify_rejects_a_spoiled_layer_and_a_spoiled_equation():

@@ -109,10 +109,11 @@ def _coefficient(field: Field, i: sp.Symbol, conditions: list[sp.Basic]) -> sp.E
     """
     t = field.time
     equation = bernoulli(field, 0, centres=(1,)) if len(field.variables) == 1 else None
-    bursts = [(x.rate, geometric_mean(x)) for x in field.population.channels_of(None) if x.batches]
+    batched = [x for x in field.population.channels_of(None) if x.batches]
+    bursts = [(x.rate, mean) for x in batched if (mean := geometric_mean(x)) is not None]
     if equation is None or equation.power > 1 or field.population.gain_of(None) != 0:
         return None
-    if not set(field.arrivals) <= {(0,), (1,)} or any(mean is None for _, mean in bursts):
+    if not set(field.arrivals) <= {(0,), (1,)} or len(bursts) < len(batched):
         return None
     if equation.power == -1 and equation.c != 0:
         return None

@@ -31,8 +31,10 @@ class Problem:
 
     def field(self, question: Question | None = None) -> Field:
         """The field, in which a catalyst has the count that the question starts it with."""
+        if question is None:
+            return field_of(self.population, self.variables, {})
         counts = {}
-        for j in self.population.catalysts if question else ():
+        for j in self.population.catalysts:
             name, draws = question.species[j], question.starts[j]
             if variance_of(draws) != 0:
                 raise UnsupportedError(

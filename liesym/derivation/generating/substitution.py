@@ -7,6 +7,7 @@ several species the same z, and a census that sees a fraction p has z = 1 - p + 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -16,10 +17,10 @@ from liesym.models.model import Model
 from liesym.models.quantities import Quantity
 from liesym.models.source import suggestion
 
-Count = int | float | sp.Expr
-Name = str | sp.Symbol
-Initial = Mapping[Name, Count] | Count | None
-Names = Name | Sequence[Name] | None
+Count: TypeAlias = int | float | sp.Expr
+Name: TypeAlias = str | sp.Symbol
+Initial: TypeAlias = Mapping[Name, Count] | Count | None
+Names: TypeAlias = Name | Sequence[Name] | None
 Draws = Sequence[CountLaw]
 """Independent random counts, which are added up."""
 Cumulant = Callable[[Draws], sp.Expr]

@@ -34,7 +34,8 @@ class Summary:
 
 def summary_of(problem: Problem, question: Question) -> Summary:
     """The generating function, the laws by name and the means, by the quick routes alone."""
-    pgf, laws, means = None, {}, None
+    pgf = means = None
+    laws: dict[str, tuple[CountLaw, ...]] = {}
     population = problem.population
     if len(population.species) > _MAX_SPECIES or exceeds(
         sp.Tuple(*population.formulas), _MAX_NODES

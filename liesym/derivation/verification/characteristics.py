@@ -32,7 +32,7 @@ def check_characteristics(derivation: Derivation) -> dict[str, float]:
     point = {
         z: cmath.rect(rng.uniform(0.5, 0.9), rng.uniform(0.5, 2.5)) for z in derivation.variables
     }
-    sample = replace(sample, parameters=sample.parameters | point)
+    sample = replace(sample, parameters=sample.parameters | point)  # type: ignore[arg-type]
     slopes = _slopes(derivation, sample)
     return {
         "characteristics against the action of H": _action_error(derivation, slopes, sample),

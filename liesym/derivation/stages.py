@@ -89,7 +89,7 @@ class Derivation:
             self._analysed,
             starts=tuple(self.model._starts.items()),
             quantities=self.model._quantities,
-            events=tuple(self.events),
+            events=tuple(event for event in self.model._events if event.changes),
         )
 
     @property

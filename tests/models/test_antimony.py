@@ -7,7 +7,6 @@ import warnings
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.integrate import solve_ivp
 
 import liesym as ls
 
@@ -174,37 +173,6 @@ def random_text(rng):
     return "\n".join(lines)
 
 
-def rate_equation_means(model, times):
-    """The means of a linear model from its records alone, which are what a reader answers for."""
-    counts, values = [sp.Symbol(name) for name in model.species], model.parameters
-    drift = [
-        sum(dict(r.change).get(name, 0) * r.rate.subs(values) for r in model._reactions)
-        for name in model.species
-    ]
-    # lambdify writes -C*Mod(t, 2) without the brackets that % needs.
-    drift = sp.Tuple(*drift).replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
-    slope = sp.lambdify([t, counts], list(drift), "math")
-    options = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-11, "max_step": 0.1}
-    stops = [(time, None) for time in times]
-    for event in (
-        event.mapped(lambda x: x.subs(values)) for event in model._events if event.changes
-    ):
-        first, period, until = event.schedule.first, event.schedule.period, event.schedule.until
-        due = [first + n * period for n in range(10)] if period else [first]
-        stops += [(time, event) for time in due if time <= min(until or np.inf, times[-1]) + 1e-9]
-    state, now, means = np.array([float(model.initial[n]) for n in model.species]), 0, []
-    for time, event in sorted(stops, key=lambda stop: stop[0]):
-        state = solve_ivp(slope, (now, float(time)), state, **options).y[:, -1].copy()
-        now = float(time)
-        for change in event.changes if event else ():
-            index = model.species.index(change.species)
-            added = sum(law.mean for law in change.added)
-            state[index] = (change.kept * state[index] + added).subs(t, time)
-        if event is None:
-            means.append(state.copy())
-    return np.array(means)
-
-
 def roadrunner_means(antimony, text, species, times):
     roadrunner = pytest.importorskip("roadrunner")
     assert antimony.loadAntimonyString(text) >= 0, antimony.getLastError()
@@ -214,11 +182,12 @@ def roadrunner_means(antimony, text, species, times):
     return np.array(runner.simulate(times=[0, *times], selections=list(species)))[1:]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_means_agree_with_libroadrunner(antimony, seed):
     text, times = random_text(random.Random(seed)), [1.0, 2.0, 4.0]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*nothing uses")
         model = ls.reactions(text)
     expected = roadrunner_means(antimony, text, model.species, times)
-    assert rate_equation_means(model, times) == pytest.approx(expected, rel=1e-6, abs=1e-8), text
+    means = ls.solve(model).compile()().mean(times, model.initial)
+    assert means == pytest.approx(expected, rel=1e-6, abs=1e-8), text

@@ -318,3 +318,23 @@ def test_rate_equations_give_the_published_means(reference_data, case, level):
     means = expm(system * published["time"]) @ [*model.initial.values(), 1]
     for name, mean in zip(model.species, means, strict=False):
         assert mean == pytest.approx(published[f"{name}mean"], abs=1e-5, rel=1e-6)
+
+
+def test_fractional_amount_stops_only_what_needs_it(draft):
+    draft.A.setInitialAmount(0.5)
+    solution = ls.solve(draft.load())
+    assert solution.equations
+    solver = solution.compile()()
+    assert solver.mean(10, {"A": 1})[0] == pytest.approx(np.exp(-1))
+    for needs_a_count in (solution.pgf, lambda: solver.pmf(1, None, 3)):
+        with pytest.raises(ValueError, match="0.5|1/2"):
+            needs_a_count()
+
+
+def test_published_case_with_an_event(reference_data):
+    folder = reference_data / "dsmts" / "00028"
+    published = np.genfromtxt(folder / "00028-results.csv", delimiter=",", names=True)
+    solver = ls.solve(ls.load(folder / "00028-sbml-l3v2.xml")).compile()()
+    assert solver.mean(published["time"], 0)[:, 0] == pytest.approx(published["Xmean"], abs=1e-4)
+    variance = solver.covariance(published["time"], 0)[:, 0, 0]
+    assert variance == pytest.approx(published["Xsd"] ** 2, abs=1e-3)

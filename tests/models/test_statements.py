@@ -1,5 +1,6 @@
 """Batches, random starts, observations and events, as the reader records them."""
 
+import math
 import pickle
 import random
 import re
@@ -141,3 +142,14 @@ def test_older_pickles_hold_a_burst():
 def test_mistakes(line, hint):
     with pytest.raises(ls.ModelError, match=f"line 2: .*{re.escape(hint)}"):
         ls.reactions(f"X -> ; k*X\n{line}")
+
+
+def test_repeated_doses_add_up():
+    solver = ls.solve(ls.example("repeated-doses")).compile()()
+    in_gut = sum(100 * math.exp(-1.2 * (21 - time)) for time in (0, 8, 16))
+    assert solver.mean(21, {"G": 100})[0] == pytest.approx(in_gut, rel=1e-9)
+
+
+def test_cell_division_halves_the_mean():
+    solver = ls.solve(ls.example("cell-division")).compile()()
+    assert solver.mean(20, 0)[0] == pytest.approx(20 * (1 - math.exp(-1)), rel=1e-9)

@@ -5,11 +5,10 @@ is then scaled to the orthonormal states.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import TypeAlias
 
-import numpy as np
 import sympy as sp
 
 from liesym.algebra.linear import LinearMap
@@ -116,14 +115,15 @@ def _spin_sizes(family: Family, spin: Spins) -> list[int]:
         return []
     if not number:
         raise ModelError("This model has no spin operators. Leave out spin=.")
+    given = spin if isinstance(spin, Iterable) and not isinstance(spin, str) else [spin]
     try:
-        doubled = 2 * np.ravel(np.asarray(spin, float))
+        doubled = [2 * float(sp.sympify(j, strict=True)) for j in given]
     except (TypeError, ValueError):
-        doubled = np.array([])
+        doubled = []
     if len(doubled) not in (1, number) or not all(x >= 0 and x.is_integer() for x in doubled):
         several = f", or {number} of them" if number > 1 else ""
         raise ModelError(f"matrix needs spin= as one of 0, 1/2, 1, ...{several}, not {spin!r}.")
-    return [int(x) + 1 for x in np.resize(doubled, number)]
+    return [int(x) + 1 for x in doubled] * (number // len(doubled))
 
 
 def _sites(family: Family, sizes: list[int]) -> Iterator[tuple[int, bool]]:

@@ -192,7 +192,7 @@ def _assembled(
 
 def _with_tanh(Y: sp.Matrix) -> sp.Matrix:
     """The logistic argument of a hypergeometric function as (1 + tanh)/2."""
-    arguments = {}
+    arguments: dict[sp.Expr, sp.Expr] = {}
     for x in (function.argument for function in Y.atoms(sp.hyper)):
         for e in x.atoms(sp.exp):
             logistic, half = -e / (-e - 1), sp.tanh(e.exp / 2) / 2

@@ -20,7 +20,7 @@ def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], t: sp.Symbol) -> 
         "rates": Function("_rates", "t, values", "The rates.", stable),
         "dtype": Name("complex") if plan.is_complex else None,
         "is_markov": plan.is_markov or None,
-        "functions": _functions(functions, stable, t) if functions else None,
+        "functions": _functions(functions, plan, t) if functions else None,
         "cutters": _cutters(plan.timing.breakpoints) or None,
         "cycle": None if plan.kind == "direct" else _cycle(plan.timing.periods),
     }
@@ -37,8 +37,9 @@ def rate_attributes(plan: Plan, variables: dict[str, sp.Expr], t: sp.Symbol) -> 
     return {"_model": Call("RateModel", **model), "_is_autonomous": is_autonomous}
 
 
-def _functions(names: tuple[str, ...], rates: list[sp.Expr], t: sp.Symbol) -> Call:
+def _functions(names: tuple[str, ...], plan: Plan, t: sp.Symbol) -> Call:
     """The rate functions, the times at which they are read, and the parts to scan."""
+    rates = [rate if plan.is_complex else guarded(rate) for rate in plan.timing.formulas]
     calls = list(sp.ordered(sp.Tuple(*rates).atoms(AppliedUndef)))
     known: dict[str, Value] = {}
     if any(call.args != (t,) for call in calls):

@@ -1,15 +1,58 @@
 """A flat batch of time intervals, each with its own parameter values."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from liesym.kernels.core.arrays import Array
 
+# By parameter: a number, an array with one entry a row, or a function of time.
 Values = dict[str, Any]
 Formulas = Callable[..., Any]
 Rows = Array | slice | list[int] | int
+
+
+class Panels(NamedTuple):
+    """Subintervals of a job's rows, sorted by row and then by time."""
+
+    row: Array
+    start: Array
+    end: Array
+
+    def take(self, which: Rows) -> "Panels":
+        return Panels(self.row[which], self.start[which], self.end[which])
+
+
+class Cutter(Protocol):
+    """Knows some of the breakpoints of the rates."""
+
+    def cut(self, job: "Job", panels: Panels) -> Panels: ...
+
+
+class SuppliedFunctions(Cutter, Protocol):
+    """The parameters that may be functions of time."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    def prepare(self, job: "Job") -> "Job": ...
+
+
+class Periodicity(Protocol):
+    """The periods of the rates."""
+
+    def fold(self, job: "Job", fewest: int) -> tuple[Array, Array, "Job", "Job"]: ...
+    def rewound(self, job: "Job") -> "Job": ...
+    def solve(self, job: "Job", directly: Callable, compose: Callable) -> Array: ...
+
+
+class Switches(Protocol):
+    """The jumps of the rates that move with parameters."""
+
+    @property
+    def sizes(self) -> tuple[int, ...]: ...
+    def impulse(self, job: "Job", panels: Panels) -> Array: ...
+    def sweeps(self, job: "Job", panels: Panels) -> Iterator[tuple]: ...
 
 
 class RateModel(NamedTuple):
@@ -19,15 +62,15 @@ class RateModel(NamedTuple):
     names: tuple[str, ...]
     # rates(t, values) is a list, and gradients(t, values) holds such a list for each parameter.
     rates: Formulas
-    gradients: Any = None
+    gradients: Formulas | None = None
     dtype: type = float
     # The rates of a Markov model must not be negative, and its time runs only forwards.
     is_markov: bool = False
-    # The parts that only some models need.
-    functions: Any = None
-    cutters: tuple[Any, ...] = ()
-    cycle: Any = None
-    moving_switches: Any = None
+    # The parts that only some models need, and only their modules hold.
+    functions: SuppliedFunctions | None = None
+    cutters: tuple[Cutter, ...] = ()
+    cycle: Periodicity | None = None
+    moving_switches: Switches | None = None
 
 
 class Job(NamedTuple):
@@ -70,7 +113,9 @@ class Job(NamedTuple):
         )
 
 
-def stack_formulas(formulas: Any, shape: tuple[int, ...], dtype: type = float) -> Array:
+def stack_formulas(
+    formulas: Sequence[Array | complex], shape: tuple[int, ...], dtype: type = float
+) -> Array:
     """One array from a list of numbers and arrays."""
     stacked: Array = np.empty((len(formulas), *shape), dtype)
     for index, formula in enumerate(formulas):

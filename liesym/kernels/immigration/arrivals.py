@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liesym.kernels.core.arrays import Array, chunks
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.batch import Job, Switches
 from liesym.kernels.core.jets import LOG_ZERO, log_add, log_jet, log_sum_runs, safe_log
 from liesym.kernels.linear_system.backward import solutions_to_end
 from liesym.kernels.linear_system.kendall import draw_poisson
@@ -15,13 +15,18 @@ from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.adaptive import Results, refine_panels
 from liesym.kernels.quadrature.panels import Panels, panel_rule
 from liesym.kernels.quadrature.rates import Sampled, sample_rates
-from liesym.kernels.time_dependence.moving_switches import MovingSwitches
 
 # From the jets of the rates at u and of the solution from u to t, to integrands [jet, node, k].
 Density = Callable[[Array, Array], Array]
 
 # The weight of a node that adds to derivatives alone.
 NO_WEIGHT = 1e-100
+# A node is dropped if its term is below each probe by e^60, and by a fifth of the probe's own
+# logarithm: the integrands between the probes peak elsewhere, the more so the rarer they are.
+NEGLIGIBLE_LOG = 60
+NEGLIGIBLE_LOG_SHARE = 0.2
+# About how many numbers the solutions at one panel's nodes take.
+ARRIVAL_PANEL_COST = 2**10
 
 
 class Nodes(NamedTuple):
@@ -45,7 +50,8 @@ class Nodes(NamedTuple):
             some = self.take(chunk)
             terms, least = probes(some.rates, some.solution), total[some.row]
             size = terms[0] + some.log_weight[:, None] + np.log1p(abs(terms[1:]).sum(axis=0))
-            matters = (size > least - 60 - abs(least) / 5) & (size > LOG_ZERO / 2)
+            least = least - NEGLIGIBLE_LOG - NEGLIGIBLE_LOG_SHARE * abs(least)
+            matters = size > np.maximum(least, LOG_ZERO / 2)
             kept[chunk] |= matters.any(axis=1)
         return self.take(kept)
 
@@ -53,7 +59,8 @@ class Nodes(NamedTuple):
         """The jets [jet, row, k] of `width` integrals."""
         total = np.zeros((len(self.rates), self.row[-1] + 1, width))
         total[0] = LOG_ZERO
-        for chunk in chunks(len(self.row), width, 2**20 if width > 2**12 else 2**17):
+        # Chunks fit in the cache, unless they would then hold few nodes.
+        for chunk in chunks(len(self.row), width, np.clip(2**6 * width, 2**17, 2**20)):
             some = self.take(chunk)
             terms = density(some.rates, some.solution)
             terms[0] += some.log_weight[:, None]
@@ -68,7 +75,9 @@ def arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> Nodes:
     shift = np.where(job.t - job.t0 < abs(job.t) / 4, job.t, 0)
     job = job._replace(t0=job.t0 - shift, t=job.t - shift, origin=job.origin + shift)
     estimate = partial(_on_panels, system, job, probes)
-    panels, (solution, rates, _, _) = refine_panels(job, estimate, _probe_shares, 2**10)
+    panels, (solution, rates, _, _) = refine_panels(
+        job, estimate, _probe_shares, ARRIVAL_PANEL_COST
+    )
     weights = (panels.end - panels.start)[:, None] * panel_rule().weights
     nodes = Nodes(
         np.repeat(panels.row, weights.shape[1]),
@@ -86,7 +95,7 @@ def merged_nodes(parts: list[Nodes]) -> Nodes:
     return merged.take(np.argsort(merged.row, kind="stable"))
 
 
-def _with_swept_bursts(switches: MovingSwitches, job: Job, panels: Panels, nodes: Nodes) -> Nodes:
+def _with_swept_bursts(switches: Switches, job: Job, panels: Panels, nodes: Nodes) -> Nodes:
     """Put pairs of weightless nodes in place of the delta functions in the rates' derivatives.
 
     The density is linear in the rates of arrival, so their derivatives can carry a signed weight.
@@ -139,6 +148,7 @@ def draw_arrivals(
     for paths in np.split(order, np.flatnonzero(np.diff(row[order])) + 1):
         first, last = np.searchsorted(nodes.row, [row[paths[0]], row[paths[0]] + 1])
         means = np.exp(nodes.log_weight[first:last] + nodes.rates[0, first:last, rate])
+        # Where arrivals are much fewer than nodes, draw their number and then place each.
         if 0 < means.sum() < len(means) / 4:
             owner = np.repeat(paths, rng.poisson(means.sum(), len(paths)))
             node = rng.choice(len(means), len(owner), p=means / means.sum())

@@ -9,6 +9,12 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job
 from liesym.kernels.core.error_bounds import evaluate_tracked
 
+# A shape, or its derivative, multiplies the rounding error of a difference of gamma functions.
+MAX_SHAPE = 1e5
+# The ratio C, and the count k, multiply the relative error of the integral of b.
+MAX_RATIO = 1e6
+GROWTH_ERROR = 1e-13
+
 
 class ConstantRatio(NamedTuple):
     """With a / b constant, exp(phi) is negative binomial, with that ratio as its shape."""
@@ -24,8 +30,7 @@ class ConstantRatio(NamedTuple):
         (ratio,), _ = evaluate_tracked(self.formulas, lambda *_: True, job)
         result = np.zeros((1 + len(job.wrt), len(job.t)))
         result[0], result[1:] = ratio.value, 0 if ratio.slope is None else ratio.slope
-        # A large shape, or a large derivative of it, multiplies a difference of gamma functions.
-        return result if (result[0] > 0).all() and (abs(result) < 1e5).all() else None
+        return result if (result[0] > 0).all() and (abs(result) < MAX_SHAPE).all() else None
 
 
 class PowerRatio(NamedTuple):
@@ -44,8 +49,8 @@ class PowerRatio(NamedTuple):
             return None
         found, holds = evaluate_tracked(self.formulas, self.holds, job)
         scale, power, growth = (np.asarray(entry.value)[..., None] for entry in found)
-        holds = holds & (found[2].error < 1e-13 * found[2].value)
-        if not np.all(holds & (found[0].value < 1e6) & (found[1].value >= 0)):
+        holds = holds & (found[2].error < GROWTH_ERROR * found[2].value)
+        if not np.all(holds & (found[0].value < MAX_RATIO) & (found[1].value >= 0)):
             return None
         # The incomplete beta function of each k is that of the last, plus positive terms.
         counts, order, grow = np.arange(1.0, size + 1), power + 1, -np.expm1(-growth)

@@ -23,9 +23,18 @@ from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.composition import after_powers
 from liesym.kernels.quadrature.panels import TooManyPanelsError
 
+# Up to this many periods are summed one by one, and more by polynomials of this degree.
+SUMMED_IN_FULL = 64
+SUMMATION_DEGREE = 20
+# The blocks of periods, each with its own polynomial, and the relative error that one may cause.
+MAX_PERIOD_BLOCKS = 2000
+PERIOD_BLOCK_ERROR = 1e-12
+
 
 def periodic_arrival_nodes(system: LinearSystem, job: Job, probes: Density) -> Nodes:
-    rows, repeats, one, left = job.model.cycle.fold(job, fewest=64)
+    if job.model.cycle is None:
+        return arrival_nodes(system, job, probes)
+    rows, repeats, one, left = job.model.cycle.fold(job, SUMMED_IN_FULL)
     if not len(rows):
         return arrival_nodes(system, job, probes)
     t0, t, origin = job.t0.copy(), job.t.copy(), job.origin.copy()
@@ -71,11 +80,12 @@ def _sum_over_periods(
     """Whole numbers of periods, and their weights in the sum over all of them."""
     plain = phases._replace(rates=phases.rates[:1], solution=phases.solution[:1])
     width = probes(plain.rates[:, :1], plain.solution[:, :1]).shape[-1]
+    # Recent arrivals change fastest with their age, so the blocks double in length.
     edges = sorted({0, *(repeats >> shift for shift in range(max(1, repeats.bit_length() - 5)))})
     pending = list(zip(edges, np.diff(edges).tolist(), strict=False))
     blocks: dict[tuple[int, int], tuple[Array, Array]] = {}
     while pending:
-        if len(blocks) > 2000:
+        if len(blocks) > MAX_PERIOD_BLOCKS:
             raise TooManyPanelsError
         for first, length in pending:
             offsets, weights, tail = summation_rule(length)
@@ -87,7 +97,7 @@ def _sum_over_periods(
         integral, error = map(np.array, zip(*blocks.values(), strict=True))
         shares, pending = relative_errors(integral, error, np.zeros(len(blocks), int)), []
         for (first, length), share in zip(list(blocks), shares, strict=True):
-            if share > 1e-12:
+            if share > PERIOD_BLOCK_ERROR:
                 del blocks[first, length]
                 pending += [(first, length // 2), (first + length // 2, length - length // 2)]
     periods = [first + summation_rule(length)[0] for first, length in blocks]
@@ -97,8 +107,8 @@ def _sum_over_periods(
 @lru_cache(256)
 def summation_rule(length: int) -> tuple[Array, Array, Array]:
     """Offsets and weights that sum a polynomial over range(length), and rows for the error."""
-    degree = 20
-    if length <= 64:
+    degree = SUMMATION_DEGREE
+    if length <= SUMMED_IN_FULL:
         return np.arange(length), np.ones(length), np.zeros((1, length))
     spread = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
     offsets = np.arange(degree + 1) + np.round((length - 1 - degree) * spread).astype(np.int64)

@@ -5,11 +5,15 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.jets import log_jet
+from liesym.kernels.linear_system.dyson import MAX_GAP
 from liesym.kernels.linear_system.fundamental_matrix import transfer
 from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.composition import running_products
 from liesym.kernels.quadrature.panels import Panels, panel_rule
 from liesym.kernels.quadrature.rates import Sampled
+
+# An error is that of a whole panel, so no node's share of the integral may be smaller than this.
+SMALLEST_SHARE = 1e-4
 
 
 def solutions_to_end(system: LinearSystem, job: Job, panels: Panels, sampled: Sampled) -> Array:
@@ -20,7 +24,13 @@ def solutions_to_end(system: LinearSystem, job: Job, panels: Panels, sampled: Sa
     result = np.empty((len(sampled.rates), *before_end.shape, system.size, system.size))
     left = np.arange(len(width))
     if system.closed:
-        left = left[~_by_closed_forms(system, job, panels, before_end, result)]
+        age = before_end + (job.t[panels.row] - panels.end)[:, None]
+        row, age = panels.row.repeat(age.shape[1]), age.ravel()
+        nodes = job.select(row, -age, np.zeros(len(row)))._replace(origin=(job.origin + job.t)[row])
+        found, accurate = system.closed(system, nodes)
+        found[:, age == 0] = system.identity(len(found), 1)
+        result[:] = found.reshape(result.shape)
+        left = left[~(accurate | (age == 0)).reshape(before_end.shape).all(axis=1)]
     if len(left) and system.is_source[1:].all() and not jumps_move:
         rates = sampled.rates[:, :, left] * width[left, None]
         found, accurate = _by_interpolation(system, rates, job.tolerance)
@@ -30,19 +40,6 @@ def solutions_to_end(system: LinearSystem, job: Job, panels: Panels, sampled: Sa
     if len(left):
         result[:, left] = _gap_by_gap(system, job, panels.take(left), before_end[left])
     return result
-
-
-def _by_closed_forms(
-    system: LinearSystem, job: Job, panels: Panels, before_end: Array, result: Array
-) -> Array:
-    """Fill `result`, and say on which panels it is accurate."""
-    row = np.repeat(panels.row, before_end.shape[1])
-    age = (before_end + (job.t[panels.row] - panels.end)[:, None]).ravel()
-    nodes = job.select(row, -age, np.zeros(len(row)))._replace(origin=(job.origin + job.t)[row])
-    found, accurate = system.closed.evaluate(system, nodes)
-    found[:, age == 0] = system.identity(len(found), 1)
-    result[:] = found.reshape(result.shape)
-    return (accurate | (age == 0)).reshape(before_end.shape).all(axis=1)
 
 
 def _by_interpolation(system: LinearSystem, rates: Array, tolerance: float) -> tuple[Array, Array]:
@@ -55,12 +52,12 @@ def _by_interpolation(system: LinearSystem, rates: Array, tolerance: float) -> t
     terms[1:, 1:] += terms[1:, :1] * growth[1:]
     terms[1:] *= np.exp(growth[0])
     fed, error = terms[1:] @ to_end, abs(terms[:, 0] @ rule.tail).sum(axis=-1)
-    # The error is that of the whole panel, so no node's share of the integral may be tiny.
     whole, least = fed[:, 0, :, 0], fed[:, 0, :, :-1].min(axis=-1)
-    accurate = (error[1:] <= tolerance * whole) & (least >= 1e-4 * whole)
+    accurate = (error[1:] <= tolerance * whole) & (least >= SMALLEST_SHARE * whole)
     result = system.identity(len(rates), growth[0].size).reshape(*growth.shape, system.size, -1)
     result[..., 0, 0], result[..., 0, 1:] = growth, log_jet(np.moveaxis(fed, 0, -1))
-    return result, accurate.all(axis=0) & (error[0] < tolerance) & (abs(growth[0]).max(axis=1) < 40)
+    accurate &= (error[0] < tolerance) & (abs(growth[0]).max(axis=1) < MAX_GAP)
+    return result, accurate.all(axis=0)
 
 
 def _carried_on(system: LinearSystem, job: Job, panels: Panels, to_panel_end: Array) -> Array:

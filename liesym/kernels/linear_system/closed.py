@@ -9,6 +9,10 @@ from liesym.kernels.core.batch import Formulas, Job
 from liesym.kernels.core.error_bounds import evaluate_tracked
 from liesym.kernels.linear_system.system import LinearSystem
 
+# Each individual passes this relative error on to a probability, and a derivative cancels worse.
+CLOSED_ERROR = 5e-12
+CLOSED_ERROR_WITH_SLOPES = 1e-12
+
 
 class ClosedForm(NamedTuple):
     """Formulas for the entries (to, from), logarithms on the diagonal, and where they hold."""
@@ -17,14 +21,13 @@ class ClosedForm(NamedTuple):
     formulas: Formulas
     holds: Formulas
 
-    def evaluate(self, system: LinearSystem, job: Job) -> tuple[Array, Array]:
+    def __call__(self, system: LinearSystem, job: Job) -> tuple[Array, Array]:
         """The jets, and the rows in which they are accurate."""
         result = system.identity(1 + len(job.wrt), len(job.t))
         if job.has_callables:
             return result, np.zeros(len(job.t), dtype=bool)
         values, accurate = evaluate_tracked(self.formulas, self.holds, job)
-        # A derivative cancels twice as badly as its value.
-        tolerance = 1e-12 if job.wrt else 5e-12
+        tolerance = CLOSED_ERROR_WITH_SLOPES if job.wrt else CLOSED_ERROR
         for (to, source), entry in zip(self.entries, values, strict=True):
             if to == source:
                 logarithm, scale, size = entry.value, 1, 1 + abs(entry.value)

@@ -1,4 +1,4 @@
-"""The solution of a linear system over whole intervals, as jets [jet, row, to, from]."""
+"""The fundamental matrix of a linear system over whole intervals, as jets [jet, row, to, from]."""
 
 from functools import partial
 
@@ -13,16 +13,19 @@ from liesym.kernels.quadrature.adaptive import Results, over_intervals, refine_p
 from liesym.kernels.quadrature.composition import compose_runs, running_products
 from liesym.kernels.quadrature.panels import Panels
 
+# Most panels are resolved after this many halvings, and weighing their errors would cost more.
+PLAIN_HALVINGS = 2
+
 
 def transfer(system: LinearSystem, job: Job) -> Array:
     """By closed forms where they keep their digits, and by quadrature in the other rows."""
     if system.closed is None:
         return transfer_by_quadrature(system, job)
-    result, accurate = system.closed.evaluate(system, job)
+    result, accurate = system.closed(system, job)
     if job.model.cycle and not accurate.all():
         left = ~accurate
         early = job.model.cycle.rewound(job.select(left))
-        result[:, left], accurate[left] = system.closed.evaluate(system, early)
+        result[:, left], accurate[left] = system.closed(system, early)
     if not accurate.all():
         result[:, ~accurate] = transfer_by_quadrature(system, job.select(~accurate))
     return result
@@ -41,7 +44,7 @@ def _over_panels(system: LinearSystem, job: Job) -> Array:
 def _error_shares(system: LinearSystem, panels: Panels, results: Results, depth: int) -> Array:
     """The error that each panel causes in the logarithm of the whole solution, relatively."""
     whole, error = results[0][:, 0], results[1]
-    if depth >= 2:
+    if depth >= PLAIN_HALVINGS:
         # Weigh errors by what comes before and after, so as not to resolve a stiff stretch that
         # no individual lives to see, or that all have forgotten.
         upper, row = np.logaddexp(whole, error)[None], panels.row

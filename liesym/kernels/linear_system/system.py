@@ -1,7 +1,7 @@
 """Small linear systems y' = A(t) y in which A is non-negative off its diagonal."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +16,16 @@ class LinearSystem:
     """The rate equations for one individual: `terms` are (to, from, rate, weight) of A.
 
     The first `conserved` columns of the solution are probability distributions. A state that
-    nothing enters or leaves is a source of inflow.
+    nothing enters or leaves is a source of inflow. `closed(system, job)` gives closed forms, and
+    the rows in which they are accurate.
     """
 
     def __init__(
         self,
         size: int,
-        terms: list[tuple[int, int, int, int]],
+        terms: Sequence[tuple[int, int, int, int]],
         conserved: int = 0,
-        closed: Any = None,
+        closed: Callable[..., tuple[Array, Array]] | None = None,
     ) -> None:
         self.size, self.terms, self.conserved, self.closed = size, terms, conserved, closed
 

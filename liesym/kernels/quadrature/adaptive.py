@@ -30,8 +30,14 @@ TOLERATED_ERROR = 1e-9
 # sign is seen; and their derivatives, which no other estimate covers, to this many.
 RATE_LENIENCE = 1e6
 SLOPE_LENIENCE = 1e3
-# The edges of the parts into which a panel at a pole is cut. The rule just resolves a power of t
-# between two of them.
+# A derivative that should vanish is all rounding error, so it counts as this share of its rate.
+VANISHING_SLOPE = 1e-4
+# As shares of the time: panels this narrow hold few numbers, and those this wide hold plenty.
+TINY_PANEL = 1e-12
+WIDE_PANEL = 1e-9
+# A rate that stays rough at t = 0 through this many halvings has a pole or a root there. Its panel
+# is then cut at these fractions, between which the rule just resolves a power of t.
+GRADING_DEPTH = 8
 GRADED_EDGES = np.append(0, 4.0 ** np.arange(-16, 1))
 
 
@@ -66,8 +72,9 @@ def refine_panels(
             if depth:
                 _check_poles(job, panels, size[:, : len(job.model.names)])
             return panels, results[2:]
-        # A rate that stays rough at t = 0 through several halvings has a pole or a root there.
-        at_pole = split & rough & (job.origin[panels.row] + panels.start == 0) & (depth > 8)
+        at_pole = (
+            split & rough & (job.origin[panels.row] + panels.start == 0) & (depth > GRADING_DEPTH)
+        )
         panels, parent = _subdivided(panels, split, at_pole)
         if len(parent) > MAX_PANELS or len(parent) * results[2][0].size > MAX_STORED:
             raise TooManyPanelsError
@@ -91,9 +98,8 @@ def _subdivided(panels: Panels, split: Array, graded: Array) -> tuple[Panels, Ar
 def _rate_share(job: Job, panels: Panels, error: Array, size: Array) -> Array:
     """The errors in the integrals of the rates and their derivatives, as shares of the whole."""
     total = np.add.reduceat(size, run_starts(panels.row))[panels.row]
-    # A derivative that should vanish is all rounding error, so measure it against its rate too.
     number = len(job.model.names)
-    total += 1e-4 * np.tile(total[:, :number], 1 + len(job.wrt)) + np.finfo(float).tiny
+    total += VANISHING_SLOPE * np.tile(total[:, :number], 1 + len(job.wrt)) + np.finfo(float).tiny
     total[:, :number] *= RATE_LENIENCE
     total[:, number:] *= SLOPE_LENIENCE
     return (error / total).max(axis=1, initial=0)
@@ -114,11 +120,11 @@ def _splittable(job: Job, panels: Panels, share: Array, rough: Array) -> Array:
 def _check_poles(job: Job, panels: Panels, size: Array) -> None:
     """Rounding caps a pole, whose integral then sits in the last few floating-point numbers."""
     width, clock = panels.end - panels.start, abs(job.origin[panels.row] + panels.end)
-    if (tiny := width < 500 * TIME_ROUNDING * clock).any():
+    if (tiny := width < TINY_PANEL * clock).any():
         starts, height = run_starts(panels.row), size / width[:, None]
         matters = size > TOLERATED_ERROR / 10 * np.add.reduceat(size, starts)[panels.row]
         # A jump leaves tiny panels too, but no higher ones than the wide panels beside them.
-        wide = width > 5e5 * TIME_ROUNDING * clock
+        wide = width > WIDE_PANEL * clock
         usual = np.fmax.reduceat(np.where(wide[:, None], height, np.nan), starts)
         pole = tiny & (matters & (height > 10 * usual[panels.row])).any(axis=1)
         if pole.any():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from liesym.kernels.core.arrays import Array, ragged_ranges
-from liesym.kernels.core.batch import Job, Rows
+from liesym.kernels.core.batch import Job, Panels
 
 MAX_PANELS = 2**17
 # Times closer than this share of their size may be one time, rounded in two ways.
@@ -24,22 +24,6 @@ class TooManyPanelsError(ValueError):
             f"The tolerance is not met within {MAX_PANELS:,} panels: the rates switch or vary too "
             "often, or are too large, for so long an interval. Ask for a shorter one."
         )
-
-
-class Panels(NamedTuple):
-    """Subintervals of a job's rows, sorted by row and then by time."""
-
-    row: Array
-    start: Array
-    end: Array
-
-    def take(self, which: Rows) -> "Panels":
-        return Panels(self.row[which], self.start[which], self.end[which])
-
-    def halves(self) -> "Panels":
-        both, middle = Panels(*(field.repeat(2) for field in self)), (self.start + self.end) / 2
-        both.end[::2] = both.start[1::2] = middle
-        return both
 
 
 class Rule(NamedTuple):
@@ -74,6 +58,12 @@ def panel_rule() -> Rule:
         tail=series[-3:].T.copy(),
         dense=chebyshev.chebval(np.linspace(-1, 1, 513), series),
     )
+
+
+def halves_of(panels: Panels) -> Panels:
+    both = Panels(*(field.repeat(2) for field in panels))
+    both.end[::2] = both.start[1::2] = (panels.start + panels.end) / 2
+    return both
 
 
 def edge_margin(edge: Array, width: Array) -> Array:

@@ -1,16 +1,23 @@
 """A small matrix equation, solved on each panel by Picard iteration and then composed."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.quadrature.adaptive import Results, over_intervals, refine_panels
-from liesym.kernels.quadrature.composition import compose_runs, square_repeatedly
+from liesym.kernels.quadrature.composition import Compose, compose_runs, square_repeatedly
 from liesym.kernels.quadrature.panels import Panels, panel_rule
 from liesym.kernels.quadrature.rates import Sampled
+
+# The iteration converges as longest_step^n / n!, and stops when a few nodes change by rounding.
+MAX_ITERATIONS = 60
+SETTLED_CHANGE = 1e-14
+# Rounding costs a phase of this many radians its eighth decimal.
+MAX_PHASE = 1e8
+# Below this size, einsum multiplies stacks of matrices faster than matmul does.
+EINSUM_SIZE = 5
 
 
 class MatrixFlow:
@@ -23,7 +30,7 @@ class MatrixFlow:
         self.matrices, self.identity = matrices, np.eye(matrices.shape[-1])
 
     def derivative(self, generator: Array, state: Array) -> Array:
-        small = state.shape[-1] < 5
+        small = state.shape[-1] < EINSUM_SIZE
         return np.einsum("...ij,...jk->...ik", generator, state) if small else generator @ state
 
     def compose(self, later: Array, earlier: Array) -> Array:
@@ -44,7 +51,7 @@ class MatrixFlow:
     def _compose_backwards(self, later: Array, earlier: Array) -> Array:
         return self.compose(earlier, later)
 
-    def _over_panels(self, compose: Any, backwards: bool, job: Job) -> Array:
+    def _over_panels(self, compose: Compose, backwards: bool, job: Job) -> Array:
         estimate, cost = partial(self._on_panels, backwards), 64 * self.identity.size
         panels, (steps, _) = refine_panels(job, estimate, lambda _, found, __: found[1], cost)
         return compose_runs(compose, steps[None], panels.row)
@@ -54,8 +61,8 @@ class MatrixFlow:
         generator = np.tensordot(-rates[..., ::-1] if backwards else rates, self.matrices, (0, 0))
         speed = abs(generator).sum(axis=-1).max(axis=(1, 2)) / self.longest_step
         squarings = np.ceil(np.log2(np.maximum(speed * sampled.constant, 1)))
-        if squarings.max() > 24:
-            _check_phases(generator[squarings > 24, 0])
+        if (long := self.longest_step * 2**squarings > MAX_PHASE).any():
+            _check_phases(generator[long, 0])
         short = sampled.constant | (speed <= 1)
         steps = np.zeros((len(short), *self.identity.shape), generator.dtype)
         error = np.ones(len(short))
@@ -68,18 +75,18 @@ class MatrixFlow:
         # Nodes lie next to each other in memory, because NumPy is slow along short axes.
         generator = np.ascontiguousarray(generator.transpose(2, 3, 0, 1)).transpose(2, 3, 0, 1)
         rule, state = panel_rule(), np.zeros_like(generator) + self.identity
-        for _ in range(60):
+        for _ in range(MAX_ITERATIONS):
             slope = self.derivative(generator, state).transpose(2, 3, 0, 1)
             integral = (slope.reshape(-1, len(rule.nodes)) @ rule.running).reshape(slope.shape)
             last, state = state, self.identity + integral.transpose(2, 3, 0, 1)
             change = abs(state[:, ::8] - last[:, ::8]).max(axis=(1, 2, 3))
-            if change.max() < 1e-14:
+            if change.max() < SETTLED_CHANGE:
                 break
         return state[:, -1], change + abs(slope @ rule.tail).sum(axis=-1).max(axis=(0, 1))
 
 
 def _check_phases(generators: Array) -> None:
-    if abs(np.linalg.eigvals(generators).imag).max() > 1e8:
+    if abs(np.linalg.eigvals(generators).imag).max() > MAX_PHASE:
         raise ValueError(
             "A phase passes 1e8 radians, so rounding would spoil the result. "
             "Ask for a shorter interval, or move to a rotating frame."

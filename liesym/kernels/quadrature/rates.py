@@ -12,6 +12,11 @@ from liesym.kernels.quadrature.panels import Panels, node_times, panel_rule
 # rare, which makes an error of its square.
 POLE_WIDTH = 1e-100
 RARE_AT_POLE = 1e-5
+# A rate that only touches zero may come out this share of its size below it.
+ROUNDED_ZERO = 1e-14
+# A rate does not move with a parameter if a step of this size leaves it as it is, or underflowed.
+PROBING_STEP = 1e-9
+UNDERFLOWED = 1e-290
 
 
 class Sampled(NamedTuple):
@@ -37,8 +42,7 @@ def checked_rates(job: Job, row: Array, times: Array, idle: Array | None = None)
         return rates
     faulty, fault = ~np.isfinite(rates), "not finite"
     if model.is_markov and not faulty.any():
-        # A rate that only touches zero may come out a rounding error below it.
-        faulty, fault = rates < -1e-14 * rates.max(axis=-1, keepdims=True), "negative"
+        faulty, fault = rates < -ROUNDED_ZERO * rates.max(axis=-1, keepdims=True), "negative"
         if not faulty.any():
             return np.maximum(rates, 0)
     if faulty.any():
@@ -87,7 +91,7 @@ def sample_rates(job: Job, panels: Panels) -> Sampled:
     if job.wrt and model.moving_switches:
         impulse = model.moving_switches.impulse(job, panels)
         rates[1:, :, :, 0] += impulse
-        has_impulse = impulse.any(axis=(0, 1))
+        has_impulse |= impulse.any(axis=(0, 1))
     if job.rate_floor:
         vanishing = (rates[0] == 0) & rates[1:].any(axis=0)
         rates[0] += job.rate_floor * vanishing.any(axis=-1, keepdims=True)
@@ -110,7 +114,8 @@ def _mean_of_power(rates: Array, width: Array) -> Array:
 def _rate_slopes(job: Job, row: Array, times: Array) -> Array:
     """[parameter, rate, panel, node]: the derivatives between jumps."""
     model, values = job.model, job.values_at(row[:, None])
-    formulas, zero = model.gradients(times, values), [0] * len(model.names)
+    formulas = model.gradients(times, values) if model.gradients else {}
+    zero = [0] * len(model.names)
     slopes = np.array([stack_formulas(formulas.get(name, zero), times.shape) for name in job.wrt])
     if np.isfinite(slopes).all():
         return slopes
@@ -119,9 +124,9 @@ def _rate_slopes(job: Job, row: Array, times: Array) -> Array:
         # The chain rule gives 0 times infinity where a power is switched off or saturated, as in
         # max(0, x)^n. There the rate does not move with the parameter at all.
         for direction in (1, -1):
-            moved = values[name] + direction * (1e-9 * abs(values[name]) + 1e-12)
+            moved = values[name] + direction * PROBING_STEP * (abs(values[name]) + PROBING_STEP)
             nearby = stack_formulas(model.rates(times, values | {name: moved}), times.shape)
-            slope[~np.isfinite(slope) & ((abs(nearby - rates) < 1e-290) | (nearby == rates))] = 0
+            slope[~np.isfinite(slope) & (abs(nearby - rates) < UNDERFLOWED)] = 0
         if not np.isfinite(slope).all():
             raise ValueError(f"The rates have no finite derivative in {name!r} at this value.")
     return slopes

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.arrays import Array, chunks
 from liesym.kernels.core.batch import Formulas, Job, stack_formulas
-from liesym.kernels.quadrature.panels import MAX_PANELS, Panels, TooManyPanelsError, cut_at_knots
+from liesym.kernels.quadrature.panels import Panels, TooManyPanelsError, cut_at_knots
 from liesym.kernels.time_dependence.scan import (
     BLOCK_POINTS,
+    SCAN_POINTS,
     jumps_and_kinks,
     resolving_cuts,
     stretches_to_scan,
@@ -23,6 +24,9 @@ from liesym.kernels.time_dependence.scan import (
 HIDING_REDUCTIONS = frozenset(["all", "any", "prod", "min", "max", "amin", "amax", "reduce"])
 # NumPy's loops over arrays round differently from its functions of one number.
 ARRAY_ROUNDING = 1e-12
+MAX_KNOTS = 2**22
+# The step of a numerical derivative, as a share of the smooth piece, balances its two errors.
+SLOPE_STEP = 2.0**-10
 
 
 class SuppliedRate:
@@ -62,10 +66,10 @@ class SuppliedRate:
         return None
 
     def _agrees(self, times: Array, values: Array) -> bool:
-        some = list({0, len(times) // 2, len(times) - 1, values.argmin(), values.argmax()})
+        some = np.array([0, len(times) // 2, -1, values.argmin(), values.argmax()])
         with suppress(Exception):
             single = np.ravel(list(map(self.function, times[some].tolist()))) * 1.0
-            rounding = ARRAY_ROUNDING * (abs(single) + 1e-3 * np.fmax.reduce(abs(single)))
+            rounding = ARRAY_ROUNDING * (abs(single) + np.fmax.reduce(abs(single)) / 2**10)
             apart = abs(values[some] - single) > rounding
             return not (apart | (np.isnan(single) != np.isnan(values[some] * 1.0))).any()
         # It takes nothing but arrays.
@@ -146,7 +150,7 @@ def _spline_knots(function: Callable, first: float, last: float) -> Array:
     knots = np.unique(knots[extra : len(knots) - extra])
     period = knots[-1] - knots[0]
     earliest, latest = np.floor((np.array([first, last]) - knots[0]) / period)
-    if (latest - earliest) * len(knots) > 2**5 * MAX_PANELS:
+    if (latest - earliest) * len(knots) > MAX_KNOTS:
         raise TooManyPanelsError
     return (knots[:-1] + period * np.arange(earliest, latest + 2)[:, None]).ravel()
 
@@ -163,7 +167,7 @@ def slope_at(rate: SuppliedRate | Array, t: Array) -> Array | float:
     low, high = np.clip(rate.piece_around(t), *rate.covered)
     # Beyond a spline's last knot nothing sets a scale but the distance from it.
     scale = np.where(np.isfinite(high - low), high - low, np.fmin(t - low, high - t) + 1)
-    step, offsets = np.nan_to_num(scale, posinf=1) / 2**10, np.arange(-3, 4)
+    step, offsets = SLOPE_STEP * np.nan_to_num(scale, posinf=1), np.arange(-3, 4)
     centre = np.clip(t, low + 3.01 * step, high - 3.01 * step)
     values = rate(centre + np.multiply.outer(offsets, step))
     to_series = np.linalg.inv(polynomial.polyvander(offsets, 6))
@@ -198,8 +202,8 @@ class RateFunctions(NamedTuple):
             if callable(function := values[name]):
                 function = function.function if isinstance(function, SuppliedRate) else function
                 values[name] = SuppliedRate(name, function, job.model.dtype)
-                own = [offset + scale * ends for offset, scale in self._clocks(job, name)]
-                values[name].find_knots(*np.sort(np.concatenate(own, axis=1), axis=0))
+                if own := [offset + scale * ends for offset, scale in self._clocks(job, name)]:
+                    values[name].find_knots(*np.sort(np.concatenate(own, axis=1), axis=0))
         job = job._replace(values=values)
         if self.nonlinear is None or not job.has_callables or not len(job.t):
             return job
@@ -223,8 +227,8 @@ class RateFunctions(NamedTuple):
             group = np.unique(np.column_stack(arrays), axis=0, return_inverse=True)[1].ravel()
         stretches, spacing = stretches_to_scan(start, end, group)
         cuts = [np.empty(0)]
-        for first in range(0, len(spacing), 16):
-            some, step = stretches.take(slice(first, first + 16)), spacing[first : first + 16]
+        for chunk in chunks(len(spacing), SCAN_POINTS):
+            some, step = stretches.take(chunk), spacing[chunk]
             own = job.select(some.row, some.start, some.end)._replace(origin=np.zeros(len(step)))
 
             def read(row: Array, times: Array, own: Job = own) -> Array:

@@ -1,4 +1,4 @@
-"""Periodic rates: one period, raised to a power."""
+"""Periodic rates, by Floquet's theorem: the solution over one period, raised to a power."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -9,6 +9,14 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job, stack_formulas
 from liesym.kernels.quadrature.composition import Compose, after_powers
+from liesym.kernels.quadrature.panels import TIME_ROUNDING
+
+# Periods are commensurate if their ratio is, to rounding, a fraction with no larger denominator.
+MAX_DENOMINATOR = 10_000
+# Past this many periods, rounding leaves four digits of the phase.
+MAX_PERIODS = 1e12
+# Fewer periods are quicker to solve than to fold.
+FEW_PERIODS = 4
 
 
 def _common_period(periods: Array) -> float:
@@ -16,8 +24,8 @@ def _common_period(periods: Array) -> float:
     for period in periods[np.isfinite(periods)]:
         if common == np.inf:
             common = period
-        ratio = Fraction(common / period).limit_denominator(10_000)
-        if abs(ratio * period - common) > 1e-15 * common:
+        ratio = Fraction(common / period).limit_denominator(MAX_DENOMINATOR)
+        if abs(ratio * period - common) > TIME_ROUNDING / 2 * common:
             return np.inf
         common *= ratio.denominator
     return common
@@ -34,7 +42,7 @@ class Cycle(NamedTuple):
         period = self._period(job)
         repeats, left = np.divmod(job.t - job.t0, period)
         rows = np.flatnonzero(repeats >= fewest)
-        if repeats[rows].max(initial=0) > 1e12:
+        if repeats[rows].max(initial=0) > MAX_PERIODS:
             raise ValueError("The interval has over 1e12 periods, so rounding hides their phase.")
         phase = np.mod((job.origin + job.t0)[rows], period[rows])
         one = job.select(rows, phase, phase + period[rows])._replace(origin=np.zeros(len(rows)))
@@ -59,7 +67,7 @@ class Cycle(NamedTuple):
         return np.array([_common_period(row) for row in distinct])[which.ravel()]
 
     def solve(self, job: Job, directly: Callable[[Job], Array], compose: Compose) -> Array:
-        rows, repeats, one, left = self.fold(job, fewest=4)
+        rows, repeats, one, left = self.fold(job, FEW_PERIODS)
         if not len(rows):
             return directly(job)
         folded = after_powers(compose, directly(left), directly(one), repeats)

@@ -14,6 +14,7 @@ from liesym.kernels.quadrature.panels import (
     MAX_PANELS,
     TIME_ROUNDING,
     Panels,
+    halves_of,
     panel_rule,
     times_within,
 )
@@ -32,6 +33,10 @@ SCAN_ROUNDING = 1e-13
 # Jumps and kinks are looked for in this many rounds, down to this share of the function's size.
 MAX_SEARCHES = 24
 FAINTEST_EDGE = 1e-6
+# After this many halvings of the step, a second difference has fallen by more than FADED where the
+# function is smooth, and by less at a kink.
+FADING_HALVINGS = 8
+FADED = 2.0 ** (-1.5 * FADING_HALVINGS)
 
 
 def stretches_to_scan(start: Array, end: Array, group: Array) -> tuple[Panels, Array]:
@@ -83,7 +88,7 @@ def resolving_cuts(
             while len(left.row) and scan.shape[-1] > BLOCK_POINTS:
                 nodes = read(left.row, times_within(left.start, left.end, panel_rule().nodes))
                 failed = _disagrees(nodes, scan)
-                left = left.take(failed).halves()
+                left = halves_of(left.take(failed))
                 scan = scan[:, failed].reshape(len(scan), len(left.row), scan.shape[-1] // 2)
                 cuts.append(left.start[1::2])
             rough.append(left)
@@ -111,7 +116,10 @@ def jumps_and_kinks(function: Callable[[Array], Array], start: Array, end: Array
         values = function(times)
         size = abs(values).max(axis=1)
         rounding = rounding or 10 * SCAN_ROUNDING * np.fmax.reduce(size)
-        rough = abs(np.diff(values, 5)).max(axis=1) > FAINTEST_EDGE * size + rounding
+        # Rounding of the times roughens a steep function, and must not outlast the test of fading.
+        blur = TIME_ROUNDING * abs(end) / (end - start) * abs(np.diff(values)).max(axis=1)
+        faintest = FAINTEST_EDGE * size + rounding + blur / FADED
+        rough = abs(np.diff(values, 5)).max(axis=1) > faintest
         start, end = start[rough], end[rough]
         edge = _sharpest_point(function, times[rough].T, values[rough].T)
         inside = np.minimum(edge - start, end - edge) > FAINTEST_EDGE * (end - start)
@@ -141,8 +149,8 @@ def _sharpest_point(function: Callable[[Array], Array], times: Array, values: Ar
             is_jump = abs(sides[1] - sides[0]) > first_bend[left] / 4
             edge, done = np.where(is_jump, guess, edge), done | is_jump
         result[left[done]] = edge[done]
-        if halvings == 8:
-            done |= bends.max(axis=0) < first_bend[left] * 2.0 ** (-1.5 * halvings)
+        if halvings == FADING_HALVINGS:
+            done |= bends.max(axis=0) < first_bend[left] * FADED
         if done.all():
             break
         left, times, values = left[~done], times[:, ~done], values[:, ~done]

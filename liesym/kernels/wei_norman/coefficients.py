@@ -1,47 +1,58 @@
 """The g_i of U = exp(g_1 X_1) ... exp(g_m X_m), from their closed forms or their equations."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from liesym.kernels.core.arrays import Array, chunks
-from liesym.kernels.core.batch import Formulas, Job, stack_formulas
+from liesym.kernels.core.batch import Formulas, Job, Values, stack_formulas
 from liesym.kernels.core.error_bounds import evaluate_tracked
-from liesym.kernels.quadrature.ode import Ode, StalledError, march, over_interval
+from liesym.kernels.quadrature.ode import Ode, StalledError, Stepper, march
 from liesym.kernels.quadrature.panels import TooManyPanelsError, first_panels
+
+# Relative errors, far enough inside the promise of 1e-8 for those of many steps to add up.
+COEFFICIENT_RTOL = 1e-13
+CLOSED_COEFFICIENT_ERROR = 1e-11
+# Equations that take an explicit method longer than the first of these are taken to be stiff.
+EXPLICIT_EVALUATIONS = 30_000
+MOST_EVALUATIONS = 500_000
+# Between these numbers, rows are quicker as one system, though all take the smallest step.
+FEW_ROWS = 8
+MOST_ROWS = 1024
 
 
 class ClosedCoefficients(NamedTuple):
     formulas: Formulas
     holds: Formulas
 
-    def fill(self, job: Job, result: Array) -> Array:
+    def __call__(self, job: Job, result: Array) -> Array:
         """Write them into result[row, factor], and say in which rows they keep their digits."""
         if job.has_callables or any(map(np.iscomplexobj, job.values.values())):
             return np.zeros(len(job.t), dtype=bool)
         values, accurate = evaluate_tracked(self.formulas, self.holds, job)
         for index, entry in enumerate(values):
             result[:, index] = entry.value
-            accurate = accurate & (entry.error <= 1e-11 * abs(entry.value))
+            accurate = accurate & (entry.error <= CLOSED_COEFFICIENT_ERROR * abs(entry.value))
         return accurate & np.isfinite(result).all(axis=1) & (job.t >= job.t0)
 
 
 class WeiNorman(NamedTuple):
-    """g' = equations(a, g), where H = sum of a_i X_i and a = coordinates(t)."""
+    """g' = equations(h, g), where H = sum of h_i X_i and h = coordinates(t)."""
 
     size: int
     coordinates: Formulas
     equations: Formulas
     dtype: type = float
-    closed: Any = None
+    # closed(job, result) fills in closed forms, and says in which rows they keep their digits.
+    closed: Callable[[Job, Array], Array] | None = None
     # route(self, job), where there is a better one than to integrate straight through.
-    route: Any = None
+    route: Callable[..., Array] | None = None
 
     def evaluate(self, job: Job) -> Array:
         result: Array = np.zeros((len(job.t), self.size), self.dtype)
-        left = ~self.closed.fill(job, result) if self.closed else np.ones(len(job.t), dtype=bool)
+        left = ~self.closed(job, result) if self.closed else np.ones(len(job.t), dtype=bool)
         if not left.any():
             return result
         job = job.select(left)
@@ -51,47 +62,51 @@ class WeiNorman(NamedTuple):
         return result
 
     def integrate(self, job: Job) -> Array:
+        """By Dormand and Prince's method, or by LSODA if fast decay makes the equations stiff."""
         first: Array = np.zeros(self.size, self.dtype)
-        if len(job.t) > 8 and _same_panels(job):
+        if len(job.t) > FEW_ROWS and _same_panels(job):
             with suppress(StalledError):
-                return np.concatenate(
-                    [self._together(job.select(x)) for x in chunks(len(job.t), 256)]
-                )
+                batches = chunks(len(job.t), 1, MOST_ROWS)
+                return np.concatenate([self._together(job.select(rows)) for rows in batches])
         try:
-            return march(job, partial(self._ode, "DOP853", 30_000), first)
+            return march(job, self.ode, first)
         except StalledError:
-            # Fast decay makes the equations stiff.
-            return march(job, partial(self._ode, "LSODA", 500_000), first.view(float)).view(
+            return march(job, lambda one: as_stiff(self.ode(one)), first.view(float)).view(
                 self.dtype
             )
 
     def _together(self, job: Job) -> Array:
         """Many sets of parameters as one system."""
 
-        def derivative(t: Any, y: Array) -> Array:
+        def derivative(t: float, y: Array) -> Array:
             g = y.reshape(self.size, -1)
             return self.slope(self.coordinates(t, job.values), g, job.values).ravel()
 
-        ode = self._ode("DOP853", 30_000, job)._replace(derivative=derivative)
+        stepper = Stepper(self.ode(job)._replace(derivative=derivative))
         first: Array = np.zeros(self.size * len(job.t), self.dtype)
-        return (
-            over_interval(job, ode, first, iter(range(ode.max_evaluations)))
-            .reshape(self.size, -1)
-            .T
-        )
+        return stepper.over_interval(job, first).reshape(self.size, -1).T
 
-    def _ode(self, method: str, budget: int, job: Job) -> Ode:
-        def derivative(t: Any, y: Array) -> Array:
+    def ode(self, job: Job) -> Ode:
+        def derivative(t: float, y: Array) -> Array:
             slope = self.slope(self.coordinates(t, job.values), y.view(self.dtype), job.values)
             return slope.view(y.dtype)
 
-        atol = 1e-15 * min(1, abs(job.t[0] - job.t0[0]) + 1e-30)
-        return Ode(derivative, atol, 1e-13, method, max_evaluations=budget)
+        return coefficient_ode(derivative, abs(job.t[0] - job.t0[0]))
 
-    def slope(self, a: Any, g: Array, values: dict) -> Array:
+    def slope(self, h: Array, g: Array, values: Values) -> Array:
         if self.dtype is complex:  # A root of a negative parameter must not be NaN.
             values = {name: x if callable(x) else x + 0j for name, x in values.items()}
-        return stack_formulas(self.equations(a, g, values), g.shape[1:], g.dtype.type)
+        return stack_formulas(self.equations(h, g, values), g.shape[1:], g.dtype.type)
+
+
+def coefficient_ode(derivative: Callable[[float, Array], Array], size: float = 1) -> Ode:
+    """With tolerances just above rounding, for coefficients of about this size or more."""
+    atol = COEFFICIENT_RTOL / 100 * min(1, size) + np.finfo(float).tiny ** 0.25
+    return Ode(derivative, atol, COEFFICIENT_RTOL, max_evaluations=EXPLICIT_EVALUATIONS)
+
+
+def as_stiff(ode: Ode) -> Ode:
+    return ode._replace(method="LSODA", max_evaluations=MOST_EVALUATIONS)
 
 
 def _same_panels(job: Job) -> bool:

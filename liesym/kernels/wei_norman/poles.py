@@ -5,16 +5,22 @@ follow E H E^-1, and come back. Past a pole g may be complex, and is fixed only 
 of the exponentials.
 """
 
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job
-from liesym.kernels.quadrature.ode import Ode, StalledError, march, over_panel
-from liesym.kernels.wei_norman.coefficients import WeiNorman
+from liesym.kernels.quadrature.ode import Ode, StalledError, Stepper, march
+from liesym.kernels.wei_norman.coefficients import MOST_EVALUATIONS, WeiNorman, coefficient_ode
+
+# Slopes of the g_i, against H's coordinates. Past the first, going straight costs digits that the
+# detour keeps; past the second, no digits are left.
+SLOPE_NEAR_POLE = 1e5
+SLOPE_AT_POLE = 1e12
 
 
 class Detour(NamedTuple):
@@ -44,18 +50,17 @@ class Detour(NamedTuple):
         length = 0.5 / np.maximum(np.linalg.norm(adjoint, 2), 1)
         turn = expm(length * adjoint)
 
-        def turned(t: Any, g: Array) -> Array:
+        def turned(t: float, g: Array) -> Array:
             return system.slope(turn @ np.array(system.coordinates(t, job.values)), g, job.values)
 
-        side = Ode(lambda _, g: system.slope(direction, g, job.values), 1e-15, 1e-13)
-        g = over_panel(side, 0, length, np.zeros(system.size, complex), iter(range(10**5)), 1)
-        g = march(job, lambda _: Ode(turned, 1e-15, 1e-13, max_evaluations=500_000), g)[0]
-        try:
-            g = over_panel(side, length, 0, g, iter(range(10**5)), 1)
-            if abs(system.slope(direction, g, job.values)).max() < 1e12:
+        side = Stepper(coefficient_ode(lambda _, g: system.slope(direction, g, job.values)))
+        along = coefficient_ode(turned)._replace(max_evaluations=MOST_EVALUATIONS)
+        g = side.over_panel(0, length, np.zeros(system.size, complex))
+        g = march(job, lambda _: along, g)[0]
+        with suppress(StalledError):
+            g = side.over_panel(length, 0, g)
+            if abs(system.slope(direction, g, job.values)).max() < SLOPE_AT_POLE:
                 return g[None]
-        except StalledError:
-            pass
         raise ValueError(
             f"The coefficients have a pole at or near t = {job.t[0]:.9g}. U is regular there: "
             "use propagator or evolve."
@@ -63,12 +68,11 @@ class Detour(NamedTuple):
 
 
 def _straight(system: WeiNorman, job: Job) -> Ode:
-    def derivative(t: Any, g: Array) -> Array:
-        a = system.coordinates(t, job.values)
-        slope = system.slope(a, g, job.values)
-        # Passing close to a pole costs digits that the detour keeps.
-        if abs(slope).max() > 1e5 * (max(map(abs, a)) + 1e-300):
+    def derivative(t: float, g: Array) -> Array:
+        h = system.coordinates(t, job.values)
+        slope = system.slope(h, g, job.values)
+        if abs(slope).max() > SLOPE_NEAR_POLE * max(map(abs, h)):
             raise StalledError
         return slope
 
-    return Ode(derivative, 1e-15 * min(1, abs(job.t[0] - job.t0[0]) + 1e-30), 1e-13)
+    return system.ode(job)._replace(derivative=derivative, max_evaluations=2 * MOST_EVALUATIONS)

@@ -1,7 +1,7 @@
 """The coefficients of the operators z^(i-1) (z - 1), each to relative accuracy."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from liesym.kernels.core.jets import log_sum
 from liesym.kernels.distributions.clustered_species import ClusteredSpecies
 from liesym.kernels.linear_system.kendall import lineage_from
 from liesym.kernels.quadrature.adaptive import in_halves
+from liesym.kernels.wei_norman.coefficients import WeiNorman
 
 
 class Tails(NamedTuple):
@@ -22,7 +23,7 @@ class Tails(NamedTuple):
     part: ClusteredSpecies
     orders: tuple[int, ...]
     scales: tuple[float, ...]
-    rest: Any
+    rest: WeiNorman
 
     def evaluate(self, job: Job) -> Array:
         tails = np.exp(in_halves(partial(self._integrate, self.part), job)[0]) / self.scales

@@ -5,14 +5,21 @@ from functools import partial
 import numpy as np
 
 from liesym.kernels.core.arrays import Array
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.batch import Job, Values
 from liesym.kernels.quadrature.composition import after_powers
-from liesym.kernels.quadrature.ode import Ode, StalledError, over_panel
-from liesym.kernels.wei_norman.coefficients import WeiNorman
+from liesym.kernels.quadrature.ode import StalledError, Stepper
+from liesym.kernels.wei_norman.coefficients import WeiNorman, as_stiff, coefficient_ode
+
+# Fewer periods are quicker to integrate through than to multiply.
+MANY_PERIODS = 200
+# One factor that takes an explicit method longer than this is stiff.
+FACTOR_EVALUATIONS = 2000
 
 
 def over_periods(system: WeiNorman, job: Job) -> Array:
-    rows, repeats, one, left = job.model.cycle.fold(job, fewest=200)
+    if job.model.cycle is None:
+        return system.integrate(job)
+    rows, repeats, one, left = job.model.cycle.fold(job, MANY_PERIODS)
     result: Array = np.empty((len(job.t), system.size), system.dtype)
     if len(others := np.setdiff1d(np.arange(len(job.t)), rows)):
         result[others] = system.integrate(job.select(others))
@@ -23,7 +30,7 @@ def over_periods(system: WeiNorman, job: Job) -> Array:
     return result
 
 
-def _multiplied(system: WeiNorman, values: dict, later: Array, earlier: Array) -> Array:
+def _multiplied(system: WeiNorman, values: Values, later: Array, earlier: Array) -> Array:
     """To multiply by exp(c X_i) is to follow the equations of H = c X_i for a unit of time."""
     g = earlier[0, 0].view(float)
     for h in np.diag(later[0, 0])[::-1]:
@@ -31,9 +38,9 @@ def _multiplied(system: WeiNorman, values: dict, later: Array, earlier: Array) -
         def derivative(_: float, y: Array, h: Array = h) -> Array:
             return system.slope(h, y.view(system.dtype), values).view(float)
 
-        ode = Ode(derivative, 1e-16 * min(1, abs(later).max()) + 1e-300, 1e-13)
+        ode = coefficient_ode(derivative, abs(later).max() / 10)
         try:
-            g = over_panel(ode, 0, 1, g, iter(range(2000)), 1)
+            g = Stepper(ode._replace(max_evaluations=FACTOR_EVALUATIONS)).over_panel(0, 1, g)
         except StalledError:
-            g = over_panel(ode._replace(method="LSODA"), 0, 1, g, iter(range(10**6)), 1)
+            g = Stepper(as_stiff(ode)).over_panel(0, 1, g)
     return g.view(system.dtype)[None, None]

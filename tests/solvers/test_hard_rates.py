@@ -73,6 +73,15 @@ def test_a_stiff_chain(k, d):
     assert_allclose(solver_of(STIFF)(k=k, d=d).mean(20, {"A": 10}), right.y[:, -1], rtol=1e-8)
 
 
+@pytest.mark.parametrize("k", [100, 1000])
+@pytest.mark.parametrize("cycle", ["", " | Y -> Z; Y | Z -> Y; Z | Z -> X; Z"])
+def test_survival_of_a_large_hazard_with_no_closed_form(k, cycle):
+    solver = solver_of(f"X -> ; k*(1 + t^2)/(1 + t^2/2 + t^3)*X{cycle}")(k=k)
+    state = dict.fromkeys(solver.species, 0) | {"X": 1}
+    hazard = quad(lambda t: (1 + t**2) / (1 + t**2 / 2 + t**3), 0, 2)[0]
+    assert solver.logpmf(state, 2, state) == pytest.approx(-k * hazard, rel=1e-10)
+
+
 def test_rates_of_1e200_follow_their_equilibrium():
     solver = solver_of("-> N; b*(1 + sin(2*pi*t)/2) | N -> ; d*N")(b=8e200, d=1e200)
     times = TIMES / 7

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import interpolate
 from scipy.integrate import quad
@@ -34,6 +34,7 @@ def test_degree_days_over_twenty_years():
 
 
 @seeded
+@example(2004.5, 0.1, 0.5, -4, "bell")
 @given(starts, spans, places, st.floats(-4, -2), st.sampled_from(["square", "tent", "bell"]))
 def test_a_pulse_of_the_promised_width_is_found_anywhere(t0, span, place, power, shape):
     centre, width = t0 + place * span, span * 10**power

@@ -38,7 +38,9 @@ def transfer_by_quadrature(system: LinearSystem, job: Job) -> Array:
 def _over_panels(system: LinearSystem, job: Job) -> Array:
     estimate, judge = partial(solve_panels, system), partial(_error_shares, system)
     panels, (steps, _) = refine_panels(job, estimate, judge, 16 * system.size**2)
-    return compose_runs(system.compose, steps.swapaxes(0, 1), panels.row)
+    # A panel may lack flows that cannot matter, so only the whole product conserves probability.
+    product = compose_runs(log_matmul, steps.swapaxes(0, 1), panels.row)
+    return system.conserving(product) if len(steps) > len(job.t) else product
 
 
 def _error_shares(system: LinearSystem, panels: Panels, results: Results, depth: int) -> Array:

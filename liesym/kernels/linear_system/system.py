@@ -99,10 +99,11 @@ class LinearSystem:
         return result.reshape(jets, rows, self.size, self.size)
 
     def compose(self, later: Array, earlier: Array) -> Array:
-        product = log_matmul(later, earlier)
+        return self.conserving(log_matmul(later, earlier))
+
+    def conserving(self, solution: Array) -> Array:
+        """Restore, in place, the sums of 1 whose rounding errors would double at each squaring."""
         if self.conserved:
-            # These columns sum to one exactly. Restoring that stops rounding errors from doubling
-            # with each squaring.
-            columns = product[..., : self.conserved]
+            columns = solution[..., : self.conserved]
             columns -= log_sum(columns, -2)[..., None, :]
-        return product
+        return solution

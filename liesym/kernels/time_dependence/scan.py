@@ -135,7 +135,7 @@ def _sharpest_point(function: Callable[[Array], Array], times: Array, values: Ar
     """
     result, left = np.full(times.shape[1], np.nan), np.arange(times.shape[1])
     finest = TIME_ROUNDING * np.maximum(abs(times).max(axis=0), times[-1] - times[0]) / 4
-    first_bend = abs(np.diff(values, 2, axis=0)).max(axis=0)
+    last_bend = abs(np.diff(values, 2, axis=0)).max(axis=0)
     for halvings in range(np.finfo(float).nmant if len(left) else 0):
         bends = abs(np.diff(values, 2, axis=0))
         three = (bends.argmax(axis=0) + np.arange(3)[:, None]) * len(left) + np.arange(len(left))
@@ -146,11 +146,12 @@ def _sharpest_point(function: Callable[[Array], Array], times: Array, values: Ar
             grid = 2 ** np.floor(np.log2(times[2] - times[0]))
             guess = grid * np.ceil(times[0] / grid)
             sides = function(np.clip(guess + np.outer([-2, 2], finest[left]), times[0], times[2]))
-            is_jump = abs(sides[1] - sides[0]) > first_bend[left] / 4
+            is_jump = abs(sides[1] - sides[0]) > last_bend[left] / 4
             edge, done = np.where(is_jump, guess, edge), done | is_jump
         result[left[done]] = edge[done]
-        if halvings == FADING_HALVINGS:
-            done |= bends.max(axis=0) < first_bend[left] * FADED
+        if halvings in (FADING_HALVINGS, 2 * FADING_HALVINGS):
+            done |= bends.max(axis=0) < last_bend[left] * FADED
+            last_bend[left] = bends.max(axis=0)
         if done.all():
             break
         left, times, values = left[~done], times[:, ~done], values[:, ~done]

@@ -33,10 +33,10 @@ SCAN_ROUNDING = 1e-13
 # Jumps and kinks are looked for in this many rounds, down to this share of the function's size.
 MAX_SEARCHES = 24
 FAINTEST_EDGE = 1e-6
-# After this many halvings of the step, a second difference has fallen by more than FADED where the
+# After this many halvings of the step, a second difference has fallen by over FADING where the
 # function is smooth, and by less at a kink.
 FADING_HALVINGS = 8
-FADED = 2.0 ** (-1.5 * FADING_HALVINGS)
+FADING = 2.0 ** (-1.5 * FADING_HALVINGS)
 
 
 def stretches_to_scan(start: Array, end: Array, group: Array) -> tuple[Panels, Array]:
@@ -118,7 +118,7 @@ def jumps_and_kinks(function: Callable[[Array], Array], start: Array, end: Array
         rounding = rounding or 10 * SCAN_ROUNDING * np.fmax.reduce(size)
         # Rounding of the times roughens a steep function, and must not outlast the test of fading.
         blur = TIME_ROUNDING * abs(end) / (end - start) * abs(np.diff(values)).max(axis=1)
-        faintest = FAINTEST_EDGE * size + rounding + blur / FADED
+        faintest = FAINTEST_EDGE * size + rounding + blur / FADING
         rough = abs(np.diff(values, 5)).max(axis=1) > faintest
         start, end = start[rough], end[rough]
         edge = _sharpest_point(function, times[rough].T, values[rough].T)
@@ -150,7 +150,7 @@ def _sharpest_point(function: Callable[[Array], Array], times: Array, values: Ar
             edge, done = np.where(is_jump, guess, edge), done | is_jump
         result[left[done]] = edge[done]
         if halvings in (FADING_HALVINGS, 2 * FADING_HALVINGS):
-            done |= bends.max(axis=0) < last_bend[left] * FADED
+            done |= bends.max(axis=0) < last_bend[left] * FADING
             last_bend[left] = bends.max(axis=0)
         if done.all():
             break

@@ -274,3 +274,8 @@ def test_random_branching_models_are_verified(rates):
     rates = {"X -> X + Y": "b"} | rates
     text = "\n".join(f"{x}; {k}*{x.split('-')[0] or 1}" for x, k in rates.items())
     assert solved(text).verify().errors["solved layers against integration"] < 1e-8
+
+
+def test_a_layer_with_a_rate_that_switches_is_right_or_unsolved():
+    solution = solved("X -> 2 Y; piecewise(1, t < 1, 3)*X\nX -> 2 X; b*X")
+    assert max(check_characteristics(solution._derivation).values()) < 1e-8

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
@@ -109,6 +108,7 @@ def _symbols_in(terms: sp.Tuple) -> set[sp.Symbol]:
 @lru_cache(maxsize=64)
 def _integrated(terms: sp.Tuple, origin: Str, time: float) -> dict[Str, float] | None:
     """Every moment from one origin, or None if the integration fails."""
+    import numpy as np
     from scipy.integrate import solve_ivp
 
     from liesym.derivation.verification.evaluation import Evaluator

@@ -17,6 +17,7 @@ from liesym.derivation.generating.exponent import exponent_of
 from liesym.derivation.generating.field import Field
 from liesym.derivation.generating.problem import Problem, unused_name
 from liesym.derivation.generating.quadrature import EARLIER, LayerIntegrator, NoFormula
+from liesym.derivation.integration.switching import switches_in
 from liesym.derivation.integration.terms import (
     TooLarge,
     linear_terms,
@@ -141,6 +142,8 @@ def _integrated(
     rates = {psi[j]: sign * backward_rate(field.population, j, z).xreplace(point) for j in rest}
     rates[phi] = sign * backward_rate(field.population, None, z).xreplace(point)
     integrator = LayerIntegrator(time, start, [*z, *constants])
+    # The rule for rates that switch multiplies its pieces in the order of a time that runs forward.
+    integrator.special = not switches_in(sp.Tuple(*rates.values()), time)
     solved = solve_system(rates, integrator, {psi[j]: field.ends[j] for j in rest})
     values = {j: solved[psi[j]] for j in rest} | {len(z): solved[phi]}
     short = {

@@ -101,6 +101,15 @@ def test_probabilities_hold_where_the_equations_divide_by_zero():
     agree(loaded(solution)["pmf"](1.0, {"A": 2}, 3, **values), expected)
 
 
+def test_a_mean_that_starts_tiny_keeps_its_digits(solutions):
+    agree(loaded(solutions["fluctuation-test"])["mean"](40.0), [400])
+
+
+def test_a_callable_may_jump_before_anything_has_happened(solutions):
+    means = loaded(solutions["birth-death"])["mean"](9.0, 0, b=lambda t: 100 * (t > 5.3), d=0)
+    agree(means, [370])
+
+
 def test_a_heavy_tail_keeps_the_chance_of_extinction():
     law = of_text("N -> 2 N; 2*N\nN -> ; N")["pmf"](30.0, 1, 3)
     agree(law, [0.5, 0, 0, 0])

@@ -61,7 +61,8 @@ def test_modules_run_their_own_usage_with_only_numpy_and_scipy(folder):
             module = __import__(path.stem)
             names = {"Solver": module.Solver}
             exec(textwrap.dedent(module.__doc__.split("Usage:")[1].split("\\n\\n")[0]), names)
-            print(pickle.loads(pickle.dumps(names["solver"])).coefficients(0.5).size)
+            copy = pickle.loads(pickle.dumps(names["solver"]))
+            print((copy.coefficients(0.5) if copy.basis else copy.mean(0.5, None)).size)
     """
     command = [sys.executable, "-c", textwrap.dedent(script)]
     sizes = subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE).stdout.split()

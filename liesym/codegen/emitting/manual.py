@@ -15,6 +15,8 @@ from liesym.operators.named import Jump
 
 _MOST_FORMULAS = 8
 _LONGEST_FORMULA = 400
+# An example should run at once, whatever the model.
+_EXAMPLE_STATES = 1000
 
 
 def _short(formula: sp.Basic) -> str:
@@ -91,7 +93,7 @@ def usage_lines(model: Model, plan: Plan, parameters: Collection[str]) -> list[s
             return [*lines, "solver.pmf(1.0, initial)", "solver.lost_mass(1.0, initial)"]
         lines.append("solver.mean([0.5, 1.0], initial)")
         if plan.has_law:
-            top = max(1, min(50, int(1e6 ** (1 / len(model.species))) - 1))
+            top = max(1, min(50, int(_EXAMPLE_STATES ** (1 / len(model.species))) - 1))
             lines += [
                 f"solver.pmf(1.0, initial, max_count={top})",
                 "solver.logpmf(initial, 1.0, initial)",

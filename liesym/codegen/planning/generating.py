@@ -58,8 +58,8 @@ class Counts:
     """The initial count of each vacancy."""
     pgf: sp.Expr
     """exp(phi) G(psi) from those counts."""
-    own_pgf: sp.Expr
-    """The same from the model's own start."""
+    own_pgf: sp.Expr | None
+    """The same from the model's own start, if that is random."""
     own_means: tuple[sp.Expr, ...]
 
 
@@ -100,7 +100,7 @@ def counts_plan(derivation: Derivation, population: Population, g: Sequence[sp.S
     factors = _factors(derivation, population, (*u, phi), g)
     final = psi if factors is None else [1 + x for x in u]
     started = question.started(final).xreplace({t: sp.S.Zero})
-    started *= sp.Mul(*map(sp.Pow, psi[len(species) :], _vacancies(population, own)))
+    is_random = any(law.name != "fixed" for draws in question.starts for law in draws)
     vacancies = _vacancies(population, counts)
     return Counts(
         variables=variables,
@@ -115,7 +115,7 @@ def counts_plan(derivation: Derivation, population: Population, g: Sequence[sp.S
         counts=counts,
         vacancies=vacancies,
         pgf=inflow * sp.Mul(*map(sp.Pow, final, counts + vacancies)),
-        own_pgf=inflow * started,
+        own_pgf=inflow * started if is_random else None,
         own_means=tuple(own),
     )
 

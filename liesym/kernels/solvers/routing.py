@@ -155,7 +155,9 @@ class RoutingSolver(BaseSolver):
         for group in self._groups if len(rest) > 1 else ():
             joined = [x for x in linked if self._counted([names[k] for k in x]) & {*group}]
             if joined:
-                linked = [x for x in linked if x not in joined] + [sorted(sum(joined, []))]
+                linked = [x for x in linked if x not in joined] + [
+                    sorted(k for x in joined for k in x)
+                ]
         for places in linked:
             yield places, self._marginal([names[place] for place in places], asked)
 

@@ -97,6 +97,9 @@ class Solver(Protocol):
     def loglik_grad(self, times: ArrayLike, states: Named) -> tuple[Array, dict[str, Array]]:
         """That log-likelihood, and its derivative in each parameter."""
 
+    def lost_mass(self, t: ArrayLike, initial: Named | None, t0: ArrayLike = 0) -> Array:
+        """For direct integration, the chance of having passed the largest counts."""
+
 
 class SolverType(Protocol):
     """The class that ``Solution.compile`` returns. Call it with the values of the parameters."""

@@ -1,13 +1,13 @@
 """``direct``: the way out for a model with no finite algebra."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from liesym.errors import ModelError
 from liesym.models.model import Model
+from liesym.protocol import SolverType
 
 
-def direct(model: Model, max_count: int | Mapping[str, int]) -> Any:
+def direct(model: Model, max_count: int | Mapping[str, int]) -> SolverType:
     """Make a solver that integrates the master equation on a box of counts.
 
     It takes any rates, linear or not. Its ``lost_mass`` is the chance of leaving the box, which

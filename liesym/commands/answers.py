@@ -10,12 +10,13 @@ import numpy as np
 import liesym
 from liesym.commands import listings, values
 from liesym.commands.console import complain, deliver
-from liesym.commands.observables import linear_rows
+from liesym.commands.observables import linear_rules
 from liesym.commands.problem import parameters_in, solved
 from liesym.errors import LiesymError
 from liesym.kernels.core.arrays import Array
 from liesym.models.network import NetworkModel
 from liesym.output import write_bytes
+from liesym.protocol import SolverType
 from liesym.report import statistics
 from liesym.report.statistics import Distribution, Moments
 
@@ -24,11 +25,12 @@ _PICTURES = ("png", "pdf", "svg")
 
 def answer(model: NetworkModel, options: Namespace) -> None:
     times = np.array(values.times(options.times))
-    t0 = float(values.number(options.t0, "--t0"))
-    limits = values.counts(options.max_count, "--max-count", model.species)
+    for_ever = options.t0.lower() in ("-inf", "-infinity")
+    t0 = -np.inf if for_ever else float(values.number(options.t0, "--t0"))
+    limits = values.counts(options.max_count, "--max-count", _quantities(model))
     _check(model, options, limits)
     try:
-        solver = (liesym.direct(model, limits) if options.direct else _compiled(model, options))()
+        solver = (_solver_type(model, options, limits))()
         ask = _distribution if options.probabilities else _moments
         found = ask(model, solver, times, t0, options)
         lost = solver.lost_mass(times, _start(model), t0=t0) if options.direct else None
@@ -45,7 +47,13 @@ def _start(model: NetworkModel) -> dict[str, int] | None:
     return None if model._starts else model.initial
 
 
-def _compiled(model: NetworkModel, options: Namespace) -> Any:
+def _quantities(model: NetworkModel) -> list[str]:
+    return [*model.species, *(quantity.name for quantity in model._quantities)]
+
+
+def _solver_type(model: NetworkModel, options: Namespace, limits: dict[str, int]) -> SolverType:
+    if options.direct:
+        return liesym.direct(model, {name: limits[name] for name in model.species})
     return solved(model, options).compile()
 
 
@@ -55,7 +63,7 @@ def _check(model: NetworkModel, options: Namespace, limits: dict[str, int]) -> N
     if missing := sorted(parameters_in(model._network) - model.parameters.keys()):
         example = " ".join(f"{name}=..." for name in missing)
         raise LiesymError(f"There is no value for {', '.join(missing)}. Add --set {example}")
-    if options.direct and len(limits) < len(model.species):
+    if options.direct and not limits.keys() >= set(model.species):
         raise LiesymError("--direct needs --max-count, as one number or for every species.")
     for name, count in model.initial.items() if options.direct else ():
         if count > limits[name]:
@@ -75,9 +83,9 @@ def _picture_format(path: str) -> str:
 def _moments(
     model: NetworkModel, solver: Any, times: Array, t0: float, options: Namespace
 ) -> Moments:
-    known = [*model.species, *model._network.observables]
+    known = list(dict.fromkeys([*model.species, *model._network.observables, *_quantities(model)]))
     names = values.species_named(options.species, "--species", known)
-    rows = linear_rows(model._network, names or known, times)
+    rows = linear_rules(model._network, names or known, times)
     if skipped := [name for name in names or known if name not in rows]:
         problem = f"{', '.join(skipped)} is not linear in the counts, or lacks a parameter's value"
         if names:
@@ -89,11 +97,10 @@ def _moments(
 def _distribution(
     model: NetworkModel, solver: Any, times: Array, t0: float, options: Namespace
 ) -> Distribution:
-    names = values.species_named(options.species, "--species", model.species) or model.species
-    # A bare limit is for the species on show: on the others it would only lose mass.
-    limited = names if values.is_bare(options.max_count) and not options.direct else model.species
+    known = _quantities(model)
+    names = values.species_named(options.species, "--species", known) or model.species
     limits = values.counts(options.truncate, "--truncate", model.species)
-    limits |= values.counts(options.max_count, "--max-count", limited)
+    limits |= values.counts(options.max_count, "--max-count", known)
     return statistics.distribution(solver, times, _start(model), t0, limits, names)
 
 

@@ -20,7 +20,7 @@ def heading(model: Model, t0: float) -> str:
     starts = {name: f"~ {' + '.join(map(str, laws))}" for name, laws in model._starts.items()}
     starts |= {name: f"= {count}" for name, count in model.initial.items()}
     start = ", ".join(f"{name} {starts.get(name, '= 0')}" for name in model.species)
-    return f"From {start} at t = {t0:.15g}"
+    return f"From {start} " + ("in the infinite past" if t0 == -np.inf else f"at t = {t0:.15g}")
 
 
 def table(found: Moments | Distribution, lost: Array | None) -> str:

@@ -8,24 +8,27 @@ import sympy as sp
 from liesym.kernels.core.arrays import Array
 from liesym.models.arithmetic import substitute
 from liesym.models.network import TIME, Network
+from liesym.report.statistics import LinearRule
 
 
-def linear_rows(
-    network: Network, names: Sequence[str], times: Array
-) -> dict[str, tuple[Array, Array]]:
-    """For each linear one of the ``names``, its weights and its constant at each time."""
+def linear_rules(network: Network, names: Sequence[str], times: Array) -> dict[str, LinearRule]:
+    """Those of the ``names`` that are linear in the counts. An observation stands for itself."""
     counts = [sp.Symbol(name) for name in network.species]
     defaults = {sp.Symbol(name): value for name, value in network.defaults.items()}
-    rows = {}
+    rules = {}
     for name in names:
-        rule = substitute(network.observables.get(name, sp.Symbol(name)), defaults)
+        if name not in network.observables:
+            rules[name] = LinearRule({name: 1.0})
+            continue
+        rule = substitute(network.observables[name], defaults)
         if not rule.is_polynomial(*counts):
             continue
-        parts = [*(rule.diff(count) for count in counts), rule.xreplace(dict.fromkeys(counts, 0))]
-        if sp.Tuple(*parts).free_symbols <= {TIME}:
-            table = np.transpose([_at(sp.sympify(part, strict=True), times) for part in parts])
-            rows[name] = (table[:, :-1], table[:, -1])
-    return rows
+        weights = {count.name: rule.diff(count) for count in counts if rule.has(count)}
+        constant = sp.sympify(rule.xreplace(dict.fromkeys(counts, 0)), strict=True)
+        if sp.Tuple(constant, *weights.values()).free_symbols <= {TIME}:
+            by_time = {species: _at(weight, times) for species, weight in weights.items()}
+            rules[name] = LinearRule(by_time, _at(constant, times))
+    return rules
 
 
 def _at(formula: sp.Expr, times: Array) -> Array:

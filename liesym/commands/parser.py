@@ -108,14 +108,24 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         help="times, as in 1 2 5, or START:STOP:STEP",
         **_SEVERAL,
     )
-    group.add_argument("--t0", default="0", metavar="T", help="the time of the start (default 0)")
+    group.add_argument(
+        "--t0",
+        default="0",
+        metavar="T",
+        help="the time of the start (default 0); --t0=-inf gives the stationary or periodic law",
+    )
     group.add_argument(
         "--probabilities",
         "--pmf",
         action="store_true",
         help="give the distribution, and not means and standard deviations",
     )
-    group.add_argument("--species", metavar="NAME", help="report only these", **_SEVERAL)
+    group.add_argument(
+        "--species",
+        metavar="NAME",
+        help="report only these species, totals or observations",
+        **_SEVERAL,
+    )
     group.add_argument(
         "--max-count", metavar="M", help="the largest count on the grid, or SPECIES=M", **_SEVERAL
     )

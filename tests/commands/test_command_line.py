@@ -22,6 +22,8 @@ FILES = {
     "dimer.txt": "2 X -> ; k*X*(X - 1)/2\nk = 0.5; X = 2",
     "greek.txt": "-> Δ; λ\nλ = 2",
     "rules.txt": "A -> B; A\nA = 10\ntotal := A + B\nrent := c*t*B + 1\nc = 3\npairs := A*B",
+    "vast.txt": "-> A; 1e9\nA -> B; 3e-9*A\nA -> ; A\nB -> ; B\nB -> B + C; B\n"
+    "observe seen ~ binomial(B, 0.5)",
     "broken.txt": "X -> ; 0.3",
 }
 
@@ -120,6 +122,22 @@ def test_the_law_of_one_species_sums_over_the_others(liesym):
     found = columns(liesym("run rules.txt -t 0.1 --pmf --species B --max-count 3 --csv").out)
     expected = stats.binom(10, 1 - np.exp(-0.1)).pmf(range(4))
     assert found["probability"] == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_stationary_law_needs_neither_the_grid_nor_a_limit_of_the_other_species(liesym):
+    line = "run vast.txt -t 0 --t0=-inf --csv --species seen"
+    mean = 1.5 / (1 + 3e-9)
+    assert columns(liesym(line).out)["mean_seen"] == pytest.approx([mean], rel=1e-9)
+    found = columns(liesym(f"{line} --pmf").out)
+    assert found["probability"] == pytest.approx(stats.poisson.pmf(found["seen"], mean), rel=1e-8)
+    assert "C" in liesym("run vast.txt -t 0 --t0=-inf", status=1).err
+
+
+def test_a_random_start_is_stated_and_used(liesym):
+    Path("start.txt").write_text("X -> ; X\nX ~ poisson(4)")
+    assert liesym("run start.txt -t 1").out.startswith("From X ~ poisson(4) at t = 0")
+    found = columns(liesym("run start.txt -t 1 --csv").out)
+    assert found["sd_X"] ** 2 == pytest.approx([4 / np.e])
 
 
 def test_linear_rules_are_reported_and_others_are_named(liesym):

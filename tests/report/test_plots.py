@@ -47,6 +47,29 @@ def test_distributions_are_drawn_on_the_axes_that_are_given():
     assert legend(ax) == ["$t$ = 0.5", f"$t$ = 2 ({100 * stats.poisson(4).sf(6):.3g}% beyond)"]
 
 
+def test_a_total_is_drawn_without_the_joint_grid():
+    solver = compiled("-> A; 1e9\nA -> B; 1e-9*A\nB -> C; B\nA -> ; A\nboth := B + C")()
+    (line,) = ls.plot_distribution(solver, 2, species="both").lines
+    assert line.get_ydata() == pytest.approx(stats.poisson.pmf(line.get_xdata(), 1 + np.exp(-2)))
+
+
+def test_a_solver_without_the_species_argument_is_still_drawn():
+    class Older:
+        species, parameters = ("A", "B"), ()
+
+        def mean(self, t, initial, t0=0):
+            return conversion().mean(t, initial, t0)
+
+        def covariance(self, t, initial, t0=0):
+            return conversion().covariance(t, initial, t0)
+
+        def pmf(self, t, initial, max_count, t0=0):
+            return conversion().pmf(t, initial, max_count, t0)
+
+    (line,) = ls.plot_distribution(Older(), 1, species="A").lines
+    assert line.get_ydata() == pytest.approx(stats.binom.pmf(line.get_xdata(), 6, np.exp(-1)))
+
+
 def test_the_default_grid_holds_the_mass():
     (line,) = ls.plot_distribution(arrivals(), 30, 100).lines
     assert line.get_ydata().sum() == pytest.approx(1, abs=1e-6)

@@ -1,5 +1,8 @@
 """Solve dp/dt = H(t) p as a product of exponentials, and generate standalone solvers."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from liesym._version import __version__
 from liesym.algebra.commutator import commutator
 from liesym.algebra.lie_algebra import LieAlgebra, close
@@ -17,6 +20,13 @@ from liesym.operators.named import jump, operator
 from liesym.report.plots import plot_coefficients, plot_distribution, plot_mean
 from liesym.solution import Solution, solve
 
+if TYPE_CHECKING:
+    from liesym.inference.likelihood import likelihood
+    from liesym.inference.plots import plot_fit
+
+# These need NumPy and SciPy, which take longer to import than all the rest.
+_ON_FIRST_USE = {"likelihood": "liesym.inference.likelihood", "plot_fit": "liesym.inference.plots"}
+
 __all__ = [
     "LieAlgebra",
     "LiesymError",
@@ -32,11 +42,23 @@ __all__ = [
     "direct",
     "example",
     "jump",
+    "likelihood",
     "load",
     "operator",
     "plot_coefficients",
     "plot_distribution",
+    "plot_fit",
     "plot_mean",
     "reactions",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'liesym' has no attribute {name!r}")
+    return getattr(import_module(_ON_FIRST_USE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_ON_FIRST_USE})

@@ -63,6 +63,14 @@ def run(options: Namespace) -> None:
     answer(read_model(options, for_solver=True), options)
 
 
+def fit(options: Namespace) -> None:
+    """fit parameters to the counts or states in a CSV file"""
+    check_destinations(options.model, options.output, options.plot)
+    from liesym.commands.fitting import estimate
+
+    estimate(read_model(options, for_solver=True), options)
+
+
 def examples(options: Namespace) -> None:
     """list the built-in models, or print one"""
     if options.name is not None:

@@ -72,12 +72,14 @@ def _check(model: NetworkModel, options: Namespace, limits: dict[str, int]) -> N
         raise LiesymError("--direct and --truncate are two methods. Keep one of them.")
     if limits and not (options.direct or options.probabilities):
         raise LiesymError("Moments need no --max-count. Leave it out, or add --probabilities.")
-    if options.plot and _picture_format(options.plot) not in _PICTURES:
-        raise LiesymError(f"--plot {options.plot} must end in .png, .pdf or .svg.")
+    if options.plot:
+        picture_format(options.plot)
 
 
-def _picture_format(path: str) -> str:
-    return Path(path).suffix[1:].lower()
+def picture_format(path: str) -> str:
+    if (suffix := Path(path).suffix[1:].lower()) not in _PICTURES:
+        raise LiesymError(f"--plot {path} must end in .png, .pdf or .svg.")
+    return suffix
 
 
 def _moments(
@@ -124,6 +126,10 @@ def _draw(found: Moments | Distribution, path: str, zoom: bool) -> None:
         if isinstance(found, Moments)
         else drawing.draw_distribution(found, None, zoom)
     )
+    save_picture(axes, path)
+
+
+def save_picture(axes: Any, path: str) -> None:
     picture = io.BytesIO()
-    np.ravel(axes)[0].figure.savefig(picture, format=_picture_format(path), dpi=150)
+    np.ravel(axes)[0].figure.savefig(picture, format=picture_format(path), dpi=150)
     write_bytes(path, picture.getvalue())

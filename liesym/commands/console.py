@@ -14,6 +14,9 @@ _SHELL_TERMS = {
     r"ls\.load takes a path\. Give reaction text to ls\.reactions": "Put reaction text in a file",
     r"\b(truncate|max_dimension|max_degree)=(?=\w)": r"--\1 ",
     r"\b(truncate|max_dimension|max_degree|species)=": r"--\1",
+    r"\b(time|by|t0|state|exact|bounds|level)=(?=[\s,.]|$)": r"--\1",
+    r'\bt0="first"': "--t0 first",
+    r"\bsnapshots=True": "--snapshots",
     r"(--)?\bmax_(count|dimension|degree)\b": r"--max-\2",
 }
 

@@ -1,7 +1,8 @@
 """The options of each subcommand."""
 
 import argparse
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from liesym._version import __version__
@@ -13,11 +14,17 @@ examples:
   liesym generate model.txt -o solver.py
   liesym latex pure-birth --truncate 5 -o derivation.tex
   liesym run epidemic --times 0:20:5 --initial S=50 --set "lambda=0.01*exp(0.2*t)"
+  liesym fit model.txt counts.csv --time year --by site --start mu=0.5 p=0.5
 """
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        # With a space in front, -inf is not taken for an option.
+        words = [" -inf" if x == "-inf" else x for x in (sys.argv[1:] if args is None else args)]
+        return super().parse_known_args(words, namespace)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"liesym: error: {message}. See {self.prog} --help.\n")
 
@@ -50,6 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _latex_options(_with_model(command(actions.latex)))
     _run_options(_with_model(command(actions.run)))
+    _fit_options(_with_model(command(actions.fit)))
     command(actions.examples).add_argument("name", nargs="?", help="print this one's reaction text")
     return parser
 
@@ -137,3 +145,28 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the answer")
     group.add_argument("--csv", action="store_true", help="CSV, which -o FILE.csv also implies")
     group.add_argument("--plot", metavar="FILE", help="draw it to a .png, .pdf or .svg file")
+
+
+def _fit_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", help="a CSV file, with columns named as in the model")
+    group = parser.add_argument_group("the data")
+    words = "the column of times, or one time for all rows (default t)"
+    group.add_argument("-t", "--time", default="t", metavar="COLUMN", help=words)
+    group.add_argument("--by", metavar="COLUMN", help="the column that tells subjects apart")
+    group.add_argument("--snapshots", action="store_true", help="each row is a subject of its own")
+    words = "the time of the start (default 0), -inf, or first for each subject's first row"
+    group.add_argument("--t0", default="0", metavar="T", help=words)
+    group.add_argument("--state", metavar="COLUMN", help="for panel data, the column of states")
+    words = "states whose time of entry is known exactly"
+    group.add_argument("--exact", metavar="SPECIES", help=words, **_SEVERAL)
+    group = parser.add_argument_group("the fit")
+    words = "the free parameters and their starts (default: all that --set does not hold)"
+    group.add_argument("-s", "--start", metavar="NAME=VALUE", help=words, **_SEVERAL)
+    words = "bounds, of which either may be left out"
+    group.add_argument("--bounds", metavar="NAME=LOW:HIGH", help=words, **_SEVERAL)
+    group = parser.add_argument_group("the answer")
+    words = "add profile-likelihood intervals, for these parameters or for all"
+    group.add_argument("--interval", nargs="*", metavar="NAME", help=words)
+    group.add_argument("--level", type=float, default=0.95, help="their level (default 0.95)")
+    group.add_argument("--csv", action="store_true", help="CSV, which -o FILE.csv also implies")
+    group.add_argument("--plot", metavar="FILE", help="draw the fit to a .png, .pdf or .svg file")

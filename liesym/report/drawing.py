@@ -40,10 +40,10 @@ def _new_axes(count: int = 1) -> list[Axes]:
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def _axes(ax: Any, count: int = 1) -> list[Axes]:
+def axes_for(ax: Any, count: int = 1) -> list[Axes]:
     axes = _new_axes(count) if ax is None else list(np.ravel(ax))
     if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
-        wanted = "Matplotlib axes" if count == 1 else f"a list of {count} axes, one for each time"
+        wanted = "Matplotlib axes" if count == 1 else f"a list of {count} axes, one for each panel"
         raise LiesymError(f"ax= needs {wanted}.")
     return axes
 
@@ -74,12 +74,12 @@ def draw_distribution(found: Distribution, ax: Any, zoom: bool) -> Any:
             f"A plot shows one or two species. Choose from {', '.join(found.names)} with species=."
         )
     if len(found.names) == 1:
-        axes = _axes(ax)
+        axes = axes_for(ax)
         _draw_steps(found, axes[0])
     else:
         if len(found.times) > _MAX_PANELS:
             raise LiesymError(f"Each time is a heat map. Give at most {_MAX_PANELS} times.")
-        axes = _axes(ax, len(found.times))
+        axes = axes_for(ax, len(found.times))
         for index, panel in enumerate(axes):
             _draw_heat_map(found, index, panel)
     for panel in axes:
@@ -125,7 +125,7 @@ def _draw_heat_map(found: Distribution, index: int, ax: Axes) -> None:
 def draw_mean(found: Moments, band: float, ax: Any) -> Axes:
     if not band >= 0:
         raise LiesymError(f"band= is a number of standard deviations, so it cannot be {band}.")
-    (ax,) = _axes(ax)
+    (ax,) = axes_for(ax)
     order = np.argsort(found.times)
     times, marker = found.times[order], "o" if len(order) <= 12 else None
     curves = zip(found.names, found.mean[order].T, band * found.deviation[order].T, strict=True)
@@ -146,7 +146,7 @@ def draw_coefficients(
     numbers = np.atleast_1d(every if factors is None else factors)
     if numbers.dtype.kind not in "iu" or not set(numbers.flat) <= set(every):
         raise LiesymError(f"factors= takes numbers from 1 to {len(every)}, not {factors!r}.")
-    (ax,) = _axes(ax)
+    (ax,) = axes_for(ax)
     order = np.argsort(times)
     colours = _colours(ax, numbers, "$i$")
     for number, colour in zip(numbers, colours, strict=True):

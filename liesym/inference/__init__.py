@@ -1,0 +1,1 @@
+"""Likelihoods of data under a population model, and their maxima."""

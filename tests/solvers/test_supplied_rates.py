@@ -76,6 +76,11 @@ def test_a_pulse_that_a_formula_makes_of_a_wave_is_found():
     assert total("exp(-1e8*(sin(t) - 0.3)^2)", 10) == pytest.approx(4 * one, rel=1e-9)
 
 
+def test_a_threshold_on_thousands_of_waves_that_do_not_repeat():
+    found = total("(sin(t) > 0.99999)*(t > 1)", 2000 * np.pi)
+    assert found == pytest.approx(2000 * math.acos(0.99999), rel=1e-7)
+
+
 def test_each_of_many_starts_sees_the_pulses_of_its_own_span():
     found = total("b(t)", 100, [-1e5, 0, 99], b=lambda t: 1e3 * (abs(t - 99.5) < 1e-4))
     assert found == pytest.approx(0.2, rel=1e-9)

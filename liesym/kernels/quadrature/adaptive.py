@@ -24,6 +24,8 @@ Results = tuple[Array, ...]
 MAX_DEPTH = 400
 # The results on all panels together may hold this many numbers.
 MAX_STORED = 2**26
+# Rows with too many panels are split this many ways, which soon reaches a row that is hopeless.
+PANEL_BATCHES = 16
 # A panel that cannot be halved may cause this error, which is a tenth of the promise.
 TOLERATED_ERROR = 1e-9
 # Rates are resolved to this many times the tolerance even where they do not matter, so that their
@@ -148,12 +150,15 @@ def over_intervals(job: Job, over_panels: Callable[[Job], Array], compose: Compo
 
 
 def in_halves(compute: Callable[[Job], Array], job: Job) -> Array:
-    """Jets with one row of the job on axis 1, in smaller batches if the panels are too many."""
+    """Jets with one row of the job on axis 1, in smaller batches if the panels are too many.
+
+    Rows that share their parameters are split once only, which bounds the work on all of them.
+    """
     try:
         return compute(job)
     except TooManyPanelsError:
         if len(job.t) == 1:
             raise
-    # Many batches at once reach a row that is hopeless on its own in few attempts.
-    batches = np.array_split(np.arange(len(job.t)), min(len(job.t), 16))
-    return np.concatenate([in_halves(compute, job.select(rows)) for rows in batches], axis=1)
+    solve = partial(in_halves, compute) if job.has_arrays else compute
+    batches = np.array_split(np.arange(len(job.t)), min(len(job.t), PANEL_BATCHES))
+    return np.concatenate([solve(job.select(rows)) for rows in batches], axis=1)

@@ -121,8 +121,10 @@ def _to_bulges() -> Array:
 
 def _may_hide_zeros(values: Array, rounding: Array) -> Array:
     """For each gap between nodes, whether it may hold more zeros than its ends show."""
-    # Where the series falls slowly, its error is about as many times its tail as it has terms.
-    error = values.shape[1] * abs(values @ panel_rule().tail).sum(axis=1, keepdims=True)
+    # Where the series falls slowly, its error is many times its last terms. A quarter of them are
+    # taken, since a few may be small by chance where a wave is too fast for the nodes.
+    last_terms = values @ panel_rule().series[:, -values.shape[1] // 4 :]
+    error = values.shape[1] / 2 * abs(last_terms).sum(axis=1, keepdims=True)
     bulge = abs(values @ _to_bulges()).max(axis=0) + error
     nearest = np.minimum(abs(values[:, :-1]), abs(values[:, 1:])) * ~np.diff(values > 0)
     doubtful = (nearest < bulge) & (abs(np.diff(values)) < 4 * bulge) & (bulge > rounding[:, None])

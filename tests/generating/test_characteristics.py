@@ -279,3 +279,8 @@ def test_random_branching_models_are_verified(rates):
 def test_a_layer_with_a_rate_that_switches_is_right_or_unsolved():
     solution = solved("X -> 2 Y; piecewise(1, t < 1, 3)*X\nX -> 2 X; b*X")
     assert max(check_characteristics(solution._derivation).values()) < 1e-8
+
+
+def test_a_layer_over_special_functions_is_left_unsolved():
+    text = "X -> 2 Y; X/2\nY -> Z; Y/(1 + t)\nZ -> ; k*Z\nX -> 2 X; X/(1 + t)"
+    assert "No short formula was found for psi_X(s)" in repr(solved(text))

@@ -17,9 +17,10 @@ from liesym.derivation.generating.exponent import exponent_of
 from liesym.derivation.generating.field import Field
 from liesym.derivation.generating.problem import Problem, unused_name
 from liesym.derivation.generating.quadrature import EARLIER, LayerIntegrator, NoFormula
-from liesym.derivation.integration.switching import switches_in
+from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import (
     TooLarge,
+    exceeds,
     linear_terms,
     reduced,
     size,
@@ -34,6 +35,9 @@ from liesym.population.record import Population
 
 #: The psi of a species with more kinds of descendant would fill pages, so it is left unsolved.
 _MAX_FAMILY = 8
+#: A longer equation is of no classical type, and finding that out can take minutes.
+_MAX_CLASSICAL_SIZE = 120
+_ELEMENTARY = (AppliedUndef, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh)
 
 
 @dataclass(frozen=True)
@@ -142,8 +146,7 @@ def _integrated(
     rates = {psi[j]: sign * backward_rate(field.population, j, z).xreplace(point) for j in rest}
     rates[phi] = sign * backward_rate(field.population, None, z).xreplace(point)
     integrator = LayerIntegrator(time, start, [*z, *constants])
-    # The rule for rates that switch multiplies its pieces in the order of a time that runs forward.
-    integrator.special = not switches_in(sp.Tuple(*rates.values()), time)
+    integrator.special = all(_may_be_classical(rates[psi[j]], time) for j in rest)
     solved = solve_system(rates, integrator, {psi[j]: field.ends[j] for j in rest})
     values = {j: solved[psi[j]] for j in rest} | {len(z): solved[phi]}
     short = {
@@ -151,6 +154,17 @@ def _integrated(
     }
     values = {j: written_out(value, short).xreplace(constants) for j, value in values.items()}
     return dict(sorted((known | values).items()))
+
+
+def _may_be_classical(rate: sp.Expr, time: sp.Symbol) -> bool:
+    """Whether to try special functions: for a short rate in powers, exponentials and waves.
+
+    That leaves out switches, whose rule needs a time that runs forward.
+    """
+    if rate.has(Primitive, sp.Min, sp.Max) or exceeds(rate, _MAX_CLASSICAL_SIZE):
+        return False
+    calls = (x for x in rate.atoms(sp.Function) if x.has(time))
+    return all(isinstance(x, _ELEMENTARY) for x in calls)
 
 
 def _in_one_constant(

@@ -55,13 +55,13 @@ class Solver(Protocol):
         self,
         t: ArrayLike,
         initial: Named | None,
-        max_count: Named,
+        max_count: Named = ...,
         t0: ArrayLike = 0,
         *,
         species: Names = None,
         atol: float = 0,
     ) -> Array:
-        """The probabilities of the counts up to ``max_count``."""
+        """The probabilities up to ``max_count``, for which only a direct solver has a default."""
 
     def logpmf(self, state: Named, t: ArrayLike, initial: Named | None, t0: ArrayLike = 0) -> Array:
         """The logarithm of the probability of one state."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import sympy as sp
 
@@ -16,7 +16,7 @@ from liesym.derivation.stages import Derivation
 from liesym.display import Displayed
 from liesym.errors import ModelError
 from liesym.models.model import Model
-from liesym.operators.expressions import as_expression
+from liesym.operators.expressions import Operator, as_expression
 from liesym.operators.recognition import Relations
 from liesym.output import PathLike, write_text
 from liesym.protocol import SolverType
@@ -24,19 +24,26 @@ from liesym.protocol import SolverType
 if TYPE_CHECKING:
     from liesym.derivation.verification.verify import Verification
 
+Basis: TypeAlias = Sequence[Operator] | Literal["minimal", "terms"] | None
+
 
 class Solution(Displayed):
-    """U(t) = exp(g_1 X_1) ... exp(g_m X_m). Each stage is computed on first use, and kept.
+    r"""The product U(t) = exp(g_1 X_1) ... exp(g_m X_m), and all that follows from it.
 
+    ``ls.solve`` makes it. Each stage is computed on first use, and kept. It prints as text, and is
+    typeset in a notebook.
+
+    Examples
+    --------
     >>> import liesym as ls
-    >>> solution = ls.solve(ls.reactions("-> X; b(t)\\nX -> ; mu*X"))
+    >>> solution = ls.solve(ls.reactions("-> X; b(t)\nX -> ; mu*X"))
     >>> solution.basis
     [inflow_X, death_X]
     >>> [equation.rhs for equation in solution.equations]
     [-mu*g_1(t) + b(t), mu]
     """
 
-    def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
+    def __init__(self, model: Model, basis: Basis, truncate: Truncate, limits: Limits) -> None:
         self._derivation = Derivation(model, basis, truncate, limits)
         self._problem = model, basis, truncate, limits
         self._python: dict[str, str] = {}
@@ -65,7 +72,7 @@ class Solution(Displayed):
 
     @property
     def equations(self) -> list[sp.Eq]:
-        """One ``Eq(g_i'(t), ...)`` a factor, with no derivative on the right and g_i(0) = 0."""
+        """One ``Eq(g_i'(t), ...)`` for each factor, solved for the derivative. Each g_i(0) is 0."""
         return self._derivation.equations
 
     @property
@@ -75,7 +82,7 @@ class Solution(Displayed):
 
     @property
     def forms(self) -> list[str]:
-        """Which of those each coefficient is: ``"closed"``, ``"quadrature"`` or ``"ode"``."""
+        """The form of each coefficient: ``"closed"``, ``"quadrature"`` or ``"ode"``."""
         return list(self._derivation.integrated.forms)
 
     @property
@@ -153,8 +160,10 @@ class Solution(Displayed):
 
         Parameters
         ----------
-        initial, species
-            As for `pgf`.
+        initial : mapping from species to counts, or one count, optional
+            Counts may be symbols. The default is the model's own start, random or not.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is all species.
 
         Returns
         -------
@@ -184,8 +193,10 @@ class Solution(Displayed):
 
         Parameters
         ----------
-        initial, species
-            As for `pgf`.
+        initial : mapping from species to counts, or one count, optional
+            Counts may be symbols. The default is the model's own start, random or not.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is all species.
 
         Returns
         -------
@@ -194,8 +205,10 @@ class Solution(Displayed):
 
         Raises
         ------
-        UnsupportedError, ModelError
-            As for `mean`.
+        UnsupportedError
+            If a rate has degree 2 or more, an event changes a count, or H loses probability.
+        ModelError
+            If ``initial`` or ``species`` does not fit the model.
 
         Examples
         --------
@@ -333,6 +346,8 @@ class Solution(Displayed):
         ------
         UnsupportedError
             If the style cannot express the model.
+        ModelError
+            If there is no such style.
 
         Examples
         --------
@@ -388,9 +403,35 @@ class Solution(Displayed):
         title: str | None = None,
         width: float | None = None,
     ) -> str:
-        """The whole derivation as a LaTeX document, or as a ``fragment`` for ``\\input``.
+        """The whole derivation as LaTeX, for pdflatex.
 
-        It is also written to ``path``, if one is given. ``width`` is that of the text, in em.
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to which the text is also written.
+        fragment : bool, default False
+            Whether to leave out the preamble, so that another document can include the text.
+        title : str, optional
+            Text, apart from mathematics between two dollar signs.
+        width : float, optional
+            The width of the text in em, at least 15. Formulas and tables are broken to fit it.
+
+        Returns
+        -------
+        str
+            The document or the fragment. It needs the packages amsmath and booktabs.
+
+        Raises
+        ------
+        LiesymError
+            If the width is too small, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> text = ls.solve(ls.reactions("X -> ; mu*X")).to_latex(title="Decay")
+        >>> "documentclass" in text and "Decay" in text
+        True
         """
         from liesym.report.latex import solution_latex
 
@@ -430,10 +471,10 @@ class Solution(Displayed):
 
 
 def solve(
-    H: Any,
+    H: Model | Operator | sp.Eq,
     t: sp.Symbol | None = None,
     *,
-    basis: Sequence[Any] | Literal["minimal", "terms"] | None = None,
+    basis: Basis = None,
     relations: Relations | None = None,
     truncate: Truncate = None,
     schrodinger: bool = False,
@@ -442,17 +483,53 @@ def solve(
 ) -> Solution:
     """Solve dU/dt = H(t) U, or i dU/dt = H(t) U, as a product of exponentials.
 
-    ``H`` is an operator that depends on the symbol ``t``, or a ``Model``. ``basis`` fixes the
-    factors and their order, and closure appends any that are missing; ``"minimal"`` asks for the
-    smallest algebra, and ``"terms"`` for the terms of H as written, with their brackets.
-    ``truncate`` keeps counts that never fall up to a limit. The limits on dimension and degree
-    are those of ``ls.close``.
+    The product is U(t) = exp(g_1(t) X_1) ... exp(g_m(t) X_m), with U(0) = 1. The X_i are a basis
+    of a Lie algebra that holds every H(t), and the g_i solve the equations of Wei and Norman.
 
+    Parameters
+    ----------
+    H : Model, SymPy expression, square matrix or sympy.Eq
+        A model, an operator that depends on ``t``, or a linear evolution equation.
+    t : sympy.Symbol, optional
+        The time symbol. A ``Model`` has its own, and anything else needs it.
+    basis : sequence of operators, "minimal" or "terms", optional
+        The factors in their order, with 1 for the identity; any that are missing are appended.
+        ``"minimal"`` asks for the smallest algebra, and ``"terms"`` for the terms of H as written,
+        with their brackets. By default liesym chooses.
+    relations : mapping, optional
+        The commutator of each pair of noncommutative symbols, as ``{(X, Y): [X, Y]}``.
+    truncate : int or mapping of str to int, optional
+        The largest count to keep, for all species or for each by name. Such a count must never
+        fall, and the probabilities that are kept are then exact.
+    schrodinger : bool, default False
+        Whether H is a Hamiltonian, in units of hbar.
+    max_dimension, max_degree : int, optional
+        Where the search for an algebra gives up, as in ``ls.close``.
+
+    Returns
+    -------
+    Solution
+        Its equations, coefficients and other stages are computed when they are first used.
+
+    Raises
+    ------
+    ModelError
+        If H or an option cannot be read as written.
+    NotClosedError
+        If there is no finite algebra within the limits. Rates that are linear in the counts need
+        none.
+
+    Examples
+    --------
+    >>> import sympy as sp
     >>> import liesym as ls
     >>> t, n = sp.symbols("t n")
     >>> R, M = ls.jump("R", 1, {n: 1}), ls.jump("M", n)
-    >>> ls.solve(t * R - M, t, basis=[R, M]).equations
+    >>> solution = ls.solve(t * R - M, t, basis=[R, M])
+    >>> solution.equations
     [Eq(Derivative(g_1(t), t), t - g_1(t)), Eq(Derivative(g_2(t), t), -1)]
+    >>> solution.coefficients
+    [t - 1 + exp(-t), -t]
     """
     model = _as_model(H, t, relations, schrodinger)
     if basis is not None and not (isinstance(basis, str) and basis in ("minimal", "terms")):
@@ -461,7 +538,9 @@ def solve(
     return Solution(model, basis, truncate, Limits(max_dimension, max_degree))
 
 
-def _as_model(H: Any, t: sp.Symbol | None, relations: Relations | None, schrodinger: bool) -> Model:
+def _as_model(
+    H: Model | Operator | sp.Eq, t: sp.Symbol | None, relations: Relations | None, schrodinger: bool
+) -> Model:
     if not isinstance(H, Model):
         if t is None and not isinstance(H, str):
             raise ModelError("solve needs the time symbol: write ls.solve(H, t).")

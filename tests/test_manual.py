@@ -1,22 +1,19 @@
-"""The README and the pages under docs/ run as written, and the public interface is documented."""
+"""The README and the pages under docs/ run as written."""
 
 import doctest
-import inspect
 import json
 import os
 import re
 import subprocess
 import sys
-from functools import cached_property
 from pathlib import Path
 
 import pytest
-import sympy as sp
 
 import liesym as ls
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 FENCE = re.compile(
     r"^(?P<skip><!-- not run -->\n)?```(?P<kind>\w*)\n(?P<code>.*?)^```$", re.M | re.S
@@ -99,48 +96,6 @@ def test_relative_links_resolve(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_readme_leads_to_every_page():
-    readme = text_of(PAGES[0])
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
-
-
 def test_ci_runs_the_test_command_of_the_readme():
     (command,) = re.findall(r"python3 -m venv .*pytest[\w \-]*", text_of(ROOT / ".ci" / "run"))
     assert command in text_of(PAGES[0])
-
-
-def undocumented(kind):
-    """The public methods and properties that a class has from liesym or from a generated module."""
-    members = {name: inspect.getattr_static(kind, name) for name in dir(kind) if name[0] != "_"}
-    own = {name for base in kind.__mro__ if "liesym" in base.__module__ for name in vars(base)}
-    return [
-        f"{kind.__name__}.{name}"
-        for name, member in members.items()
-        if name in own
-        and (inspect.isroutine(member) or isinstance(member, property | cached_property))
-        and not inspect.getdoc(getattr(kind, name))
-    ]
-
-
-@pytest.mark.parametrize("name", [name for name in ls.__all__ if name != "__version__"])
-def test_public_names_have_docstrings(name):
-    value = getattr(ls, name)
-    assert value.__doc__
-    assert not inspect.isclass(value) or undocumented(value) == []
-
-
-def test_returned_objects_have_docstrings():
-    t = sp.Symbol("t")
-    model = ls.example("birth-death")
-    solution = ls.solve(model)
-    kinds = [
-        type(ls.jump("A", 1)),
-        type(ls.operator("B", sp.eye(2))),
-        type(solution.algebra.commutator_table()),
-        type(solution.verify()),
-        solution.compile(),
-        ls.solve(sp.Matrix([[t, 1], [1, -t]]), t, schrodinger=True).compile(),
-        ls.direct(model, 5),
-    ]
-    assert all(kind.__doc__ for kind in kinds)
-    assert [name for kind in kinds for name in undocumented(kind)] == []

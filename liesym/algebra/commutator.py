@@ -1,20 +1,16 @@
 """One bracket, with no closure."""
 
-from typing import TypeAlias
-
 import sympy as sp
 
 from liesym.algebra.notation import own_operators
 from liesym.algebra.space import Space
 from liesym.errors import UnsupportedError
 from liesym.operators.atoms import survey
-from liesym.operators.expressions import as_expression
+from liesym.operators.expressions import Operator, as_expression
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.recognition import Relations, family_of
 from liesym.operators.scalars import to_sympy
 from liesym.operators.validation import check_names
-
-Operator: TypeAlias = sp.Expr | sp.MatrixBase | complex
 
 
 def commutator(X: Operator, Y: Operator, *, relations: Relations | None = None) -> sp.Expr:

@@ -1,7 +1,6 @@
 """The Lie algebra that users hold, and ``close``."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -17,7 +16,7 @@ from liesym.algebra.truncation import Truncate, truncation_limits
 from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
 from liesym.operators.atoms import survey
-from liesym.operators.expressions import as_expression
+from liesym.operators.expressions import Operator, Scalar, as_expression
 from liesym.operators.matrices import Matrices
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.recognition import Relations, check_member, family_of
@@ -69,7 +68,7 @@ class LieAlgebra(Displayed):
         """Whether taking commutators again and again ends in zero."""
         return self._structure.is_solvable
 
-    def bracket(self, X: Any, Y: Any) -> sp.Expr:
+    def bracket(self, X: Operator, Y: Operator) -> sp.Expr:
         """The commutator [X, Y] = XY - YX.
 
         Parameters
@@ -99,7 +98,7 @@ class LieAlgebra(Displayed):
         bracket = self._structure.bracket(self._coordinates(X), self._coordinates(Y))
         return self._combination({index: to_sympy(value) for index, value in bracket.items()})
 
-    def exp_ad(self, x: Any, X: Any, Y: Any) -> sp.Expr:
+    def exp_ad(self, x: Scalar, X: Operator, Y: Operator) -> sp.Expr:
         """The conjugate exp(x ad X) Y = exp(xX) Y exp(-xX).
 
         Parameters
@@ -163,7 +162,7 @@ class LieAlgebra(Displayed):
         )
         return Table(self._elements, rows)
 
-    def adjoint_table(self, x: Any = None) -> Table:
+    def adjoint_table(self, x: Scalar | None = None) -> Table:
         """The table of exp(x ad X) Y for all members X and Y of the basis.
 
         Parameters
@@ -214,7 +213,7 @@ class LieAlgebra(Displayed):
             name += "'"
         return sp.Symbol(name)
 
-    def _coordinates(self, operator: Any) -> Vector:
+    def _coordinates(self, operator: Operator) -> Vector:
         expression = as_expression(operator, "An operator")
         check_member(expression, self._space.family)
         coordinates = self._structure.frame.coordinates(self._space.vector(expression))
@@ -237,7 +236,7 @@ class LieAlgebra(Displayed):
 
 
 def close(
-    operators: Iterable[Any],
+    operators: Iterable[Operator],
     *,
     relations: Relations | None = None,
     truncate: Truncate = None,
@@ -294,7 +293,7 @@ def close(
     return LieAlgebra(Structure(space, vectors), elements)
 
 
-def operator_list(operators: Any, role: str) -> list[sp.Expr]:
+def operator_list(operators: object, role: str) -> list[sp.Expr]:
     if isinstance(operators, str | set | frozenset | sp.MatrixBase) or not isinstance(
         operators, Iterable
     ):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -14,6 +14,7 @@ from liesym.models.quantities import Quantity
 from liesym.models.reaction import Reaction
 from liesym.operators.atoms import Survey, survey
 from liesym.operators.conventions import check_convention, read_generator
+from liesym.operators.expressions import Operator
 from liesym.operators.family import Family, Terms
 from liesym.operators.growth import with_exponentials
 from liesym.operators.named import Burst, Jump
@@ -86,7 +87,7 @@ class Model(Displayed):
 
     def __init__(
         self,
-        H: Any,
+        H: Operator | sp.Eq,
         t: sp.Symbol,
         *,
         relations: Relations | None = None,

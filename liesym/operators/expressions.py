@@ -3,12 +3,22 @@
 import inspect
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
+
+
+class SupportsArray(Protocol):
+    """A NumPy array, named without the cost of importing NumPy."""
+
+    def __array__(self) -> object: ...
+
+
+Scalar: TypeAlias = sp.Expr | complex
+Operator: TypeAlias = sp.Expr | sp.MatrixBase | SupportsArray | complex
 
 
 def as_expression(value: Any, role: str) -> sp.Expr:

@@ -55,6 +55,18 @@ class DirectSolver(BoxSolver):
         -------
         ndarray
             The shape of the times, and then one axis for each quantity.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or a count is past the solver's limit.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> solver.pmf(1.0, {"S": 1, "I": 1}, species="I").round(3)
+        array([0.   , 0.368, 0.632])
         """
         names = self._statements.chosen(species)
         probabilities, lost = self._law_of(names, self._grid(names, max_count), t, initial, t0)
@@ -64,7 +76,29 @@ class DirectSolver(BoxSolver):
     def lost_mass(self, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0) -> Array:
         """The chance of passing max_count by time t, which bounds every probability's error.
 
-        The arguments are those of `pmf`, and the result has the shape of the times.
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        initial : mapping, int or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the times and the parameters broadcast.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> print(solver.lost_mass(1.0, {"S": 1, "I": 2}).round(3))
+        0.865
         """
         job, shape = self._forward_job(t, t0)
         return self._lost(self._from_start(job, initial)).reshape(shape)[()]
@@ -77,12 +111,34 @@ class DirectSolver(BoxSolver):
         *,
         species: QuantityNames = None,
     ) -> Array:
-        """The mean counts at time t, on the last axis. The arguments are those of `pmf`.
+        """The mean counts at time t.
+
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        initial : mapping, int or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is every species.
+
+        Returns
+        -------
+        ndarray, shape (..., quantities)
+            The leading axes are those of the times and the parameters.
 
         Raises
         ------
         ValueError
-            If the paths that passed max_count could matter to the result.
+            If an argument or a rate is not valid, or if the paths that passed max_count could
+            matter to the result.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> solver.mean(1.0, {"S": 1, "I": 1}).round(3)
+        array([0.368, 1.632])
         """
         return self._moments(t, initial, t0, species, order=1)[0]
 
@@ -94,18 +150,68 @@ class DirectSolver(BoxSolver):
         *,
         species: QuantityNames = None,
     ) -> Array:
-        """The covariance of the counts at time t, on the last two axes. See `mean`."""
+        """The covariances of the counts at time t.
+
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        initial : mapping, int or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is every species.
+
+        Returns
+        -------
+        ndarray, shape (..., quantities, quantities)
+            The leading axes are those of the times and the parameters.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or if the paths that passed max_count could
+            matter to the result.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> solver.covariance(1.0, {"S": 1, "I": 1}, species="I").round(3)
+        array([[0.233]])
+        """
         return self._moments(t, initial, t0, species, order=2)[1]
 
     def logpmf(
         self, state: NamedCounts, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0
     ) -> Array:
-        """The log-probability of `state`, which names any quantities. See `pmf`.
+        """The log-probability of a state at time t.
+
+        Parameters
+        ----------
+        state : mapping or array_like
+            The counts of any quantities. The others are summed over.
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        initial : mapping, int or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the counts, the times and the parameters broadcast.
 
         Raises
         ------
         ValueError
-            If a probability is below 1e-10, which is too small to be trusted.
+            If an argument or a rate is not valid, or a probability is below 1e-10, which is too
+            small to be trusted.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> print(solver.logpmf({"S": 1}, 1.0, {"S": 1, "I": 1}).round(3))
+        -1.0
         """
         names = self._statements.chosen(names_in(state))
         ends = np.broadcast_arrays(*by_species(state, names, "state", complete=True))
@@ -121,10 +227,31 @@ class DirectSolver(BoxSolver):
         return np.log(found)[()]
 
     def loglik(self, times: ArrayLike, states: NamedCounts) -> Array:
-        """The log-likelihood of all the counts seen at these times, given the first of them.
+        """The log-likelihood of the counts of all species at some times, given the first counts.
 
-        `states` maps each species to its counts, or has the shape (times, species). Several
-        paths, as `sample` gives them, have one value each.
+        Parameters
+        ----------
+        times : array_like, shape (times,)
+            The times at which the counts are seen, in order.
+        states : mapping or array_like
+            The counts of each species over time, or an array of shape (..., times, species).
+
+        Returns
+        -------
+        float or ndarray
+            One value for each path and each choice of the parameters.
+
+        Raises
+        ------
+        ValueError
+            As `logpmf` does, and if the times are not sorted or a count is missing.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> print(solver.loglik([0, 1, 2], {"S": [1, 1, 1], "I": [1, 1, 1]}).round(3))
+        -2.0
         """
         times, counts = as_path(times, states, self.species)
         totals: list[Array | float] = []
@@ -145,9 +272,41 @@ class DirectSolver(BoxSolver):
         *,
         species: QuantityNames = None,
     ) -> Array:
-        """Exact paths, of shape (size, times, quantities). See `pmf`.
+        """Exact random paths, whose counts may pass max_count.
 
-        Every event is simulated, so the cost grows with their number. Counts may pass max_count.
+        Every event is simulated, so the cost grows with the number of events.
+
+        Parameters
+        ----------
+        times : array_like, shape (times,)
+            The times at which the counts are seen, in order.
+        initial : mapping, array_like or None
+            The counts at t0: one for all paths, or one for each. None is the model's own start.
+        size : int, optional
+            The number of paths.
+        rng : numpy.random.Generator or int, optional
+            The source of randomness, or its seed.
+        t0 : float, optional
+            The start.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is every species.
+
+        Returns
+        -------
+        ndarray of int, shape (..., size, times, quantities)
+            The leading axes are those of the parameters.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or there are too many events.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> solver.sample([1, 2, 3], {"S": 9, "I": 1}, size=5, rng=1).shape
+        (5, 3, 2)
         """
         times, size = as_times(np.atleast_1d(times)), one_count(size, "size")
         rng, statements, first = np.random.default_rng(rng), self._statements, self._counts(initial)
@@ -170,7 +329,32 @@ class DirectSolver(BoxSolver):
         return paths.reshape(*shape, *paths.shape[1:]).swapaxes(-2, -3)
 
     def evolve(self, vector: ArrayLike, t: ArrayLike, t0: ArrayLike = 0) -> Array:
-        """The distribution at t from `vector`, which is that at t0 with one axis a species."""
+        """The distribution at t from one at t0, on the same grid.
+
+        Parameters
+        ----------
+        vector : array_like
+            The probabilities at t0, with one axis for each species.
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+
+        Returns
+        -------
+        ndarray
+            The shape of the times and the parameters, and then that of `vector`.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the grid is larger than the solver's.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> solver.evolve([[0, 0, 0], [0, 1, 0]], 1.0).round(3).tolist()
+        [[0.0, 0.0, 0.632], [0.0, 0.368, 0.0]]
+        """
         vector = as_vector(vector, len(self.species), f"one axis for each of {self.species}")
         if np.iscomplexobj(vector):
             raise ValueError("vector must be real in this model.")
@@ -182,7 +366,33 @@ class DirectSolver(BoxSolver):
     def propagator(
         self, t: ArrayLike, t0: ArrayLike = 0, *, max_count: NamedCounts | None = None
     ) -> Array:
-        """Transition probabilities [to, from]. A column's shortfall from 1 is beyond or lost."""
+        """The transition probabilities between the counts 0..max_count.
+
+        Parameters
+        ----------
+        t, t0 : array_like
+            The end and the start. They broadcast with any arrays of parameters.
+        max_count : int or mapping, optional
+            The largest count of each species. The default is the solver's limit.
+
+        Returns
+        -------
+        ndarray, shape (..., states, states)
+            The last two axes are [to, from], and along them the last species varies fastest. What
+            a column lacks of 1 is beyond max_count, or was lost.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the grid is too large.
+
+        Examples
+        --------
+        >>> import liesym as ls
+        >>> solver = ls.direct(ls.reactions("S + I -> 2 I; S*I"), max_count=2)()
+        >>> solver.propagator(1.0, max_count=1).diagonal().round(3)
+        array([1.   , 1.   , 1.   , 0.368])
+        """
         corner = self._corner(self._grid(self.species, max_count))
         job, shape = self._forward_job(t, t0)
         check_grid(len(corner), prod(self._chain.shape))

@@ -77,7 +77,7 @@ class PopulationSolver(RoutingSolver):
         >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
         >>> solver = ls.solve(model).compile()()
         >>> solver.pmf(1.0, None, 2, species="P").round(3)
-        array([0.588, 0.186, 0.108])
+        array([0.381, 0.212, 0.158])
         """
         names, atol = self._statements.chosen(species), as_numbers(atol, "atol")
         if np.ndim(atol) or atol < 0:
@@ -96,13 +96,20 @@ class PopulationSolver(RoutingSolver):
         ----------
         state : mapping or array_like
             The counts of any quantities. The others are summed over.
-        t, initial, t0
-            As in `pmf`, whose errors this raises too.
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        initial : mapping, array_like or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
 
         Returns
         -------
         float or ndarray
             In the shape to which the counts, the times and the parameters broadcast.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the work is past its limit.
 
         Examples
         --------
@@ -127,8 +134,10 @@ class PopulationSolver(RoutingSolver):
         ----------
         z : mapping or array_like
             Real or complex values for any quantities. The others are 1.
-        t, initial, t0
-            As in `pmf`.
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        initial : mapping, array_like or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
 
         Returns
         -------
@@ -147,7 +156,7 @@ class PopulationSolver(RoutingSolver):
         >>> model = ls.reactions("-> M; 2\nM -> ; M\nM -> M + P; 3*M\nP -> ; P")
         >>> solver = ls.solve(model).compile()()
         >>> print(solver.pgf({"M": 0, "P": 0}, 1.0, None).round(3))  # nothing is left
-        0.25
+        0.216
         """
         if names_in(z) is None and len(self.species) > 1:
             raise ValueError(
@@ -177,13 +186,22 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, initial, t0, species
-            As in `pmf`, whose errors this raises too.
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        initial : mapping, array_like or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is every species.
 
         Returns
         -------
-        ndarray
-            The quantities are on the last axis.
+        ndarray, shape (..., quantities)
+            The leading axes are those of the times, the counts and the parameters.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the work is past its limit.
 
         Examples
         --------
@@ -210,13 +228,22 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, initial, t0, species
-            As in `pmf`, whose errors this raises too.
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        initial : mapping, array_like or None
+            The counts at t0, where a missing species has 0. None is the model's own start.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is every species.
 
         Returns
         -------
-        ndarray
-            The quantities are on the last two axes.
+        ndarray, shape (..., quantities, quantities)
+            The leading axes are those of the times, the counts and the parameters.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the work is past its limit.
 
         Examples
         --------
@@ -238,13 +265,18 @@ class PopulationSolver(RoutingSolver):
         ----------
         vector : array_like
             The probabilities at t0, with one axis for each species.
-        t, t0
-            As in `pmf`, whose errors this raises too.
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
 
         Returns
         -------
         ndarray
             The shape of the times and the parameters, and then that of `vector`.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the work is past its limit.
 
         Examples
         --------
@@ -282,13 +314,22 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, t0, max_count
-            As in `pmf`, whose errors this raises too.
+        t, t0 : array_like
+            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        max_count : int or mapping
+            The largest count of each species.
+        spin : None
+            Only solvers for spins use it.
 
         Returns
         -------
         ndarray
             The last two axes are [to, from], and along them the last species varies fastest.
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the work is past its limit.
 
         Examples
         --------
@@ -342,8 +383,10 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        times, states
-            As in `loglik`, whose errors this raises too.
+        times : array_like, shape (times,)
+            The times at which the counts are seen, in order.
+        states : mapping or array_like
+            The counts of each species over time, or an array of shape (..., times, species).
 
         Returns
         -------
@@ -351,6 +394,11 @@ class PopulationSolver(RoutingSolver):
             That of `loglik`.
         gradient : dict
             The derivative in each parameter that is a number, unless it must be a whole one.
+
+        Raises
+        ------
+        ValueError
+            As `loglik` does.
 
         Examples
         --------
@@ -393,13 +441,22 @@ class PopulationSolver(RoutingSolver):
             The number of paths.
         rng : numpy.random.Generator or int, optional
             The source of randomness, or its seed.
-        initial, t0, species
-            As in `pmf`, whose errors this raises too. An initial count may be one for each path.
+        initial : mapping, array_like or None
+            The counts at t0: one for all paths, or one for each. None is the model's own start.
+        t0 : float, optional
+            The start, which may be ``-np.inf``.
+        species : str or sequence of str, optional
+            The species, totals or observations that are wanted. The default is every species.
 
         Returns
         -------
         ndarray
             The shape of the parameters, and then (size, times, quantities).
+
+        Raises
+        ------
+        ValueError
+            If an argument or a rate is not valid, or the work is past its limit.
 
         Examples
         --------

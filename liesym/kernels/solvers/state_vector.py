@@ -42,6 +42,20 @@ class VectorSolver(BaseSolver):
         -------
         ndarray
             The shape of the times, and then two axes [to, from].
+
+        Raises
+        ------
+        ValueError
+            If `max_count` or `spin` is missing or needless, a rate is not valid, or U overflows.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> t = sp.Symbol("t")
+        >>> solver = ls.solve(sp.Matrix([[0, t], [t, 0]]), t, schrodinger=True).compile()()
+        >>> abs(solver.propagator(1.0)).round(3).tolist()
+        [[0.878, 0.479], [0.479, 0.878]]
         """
         sizes = self._chosen_sizes(max_count, spin)
         job, shape = self._job(t, t0)
@@ -65,6 +79,20 @@ class VectorSolver(BaseSolver):
         -------
         ndarray
             The shape of the times, and then that of `vector`.
+
+        Raises
+        ------
+        ValueError
+            If `vector` has the wrong shape, a rate is not valid, or the state overflows.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> import liesym as ls
+        >>> t = sp.Symbol("t")
+        >>> solver = ls.solve(sp.Matrix([[0, t], [t, 0]]), t, schrodinger=True).compile()()
+        >>> abs(solver.evolve([1, 0], 1.0)).round(3)
+        array([0.878, 0.479])
         """
         vector = np.asarray(as_numbers(vector, "vector", allow_complex=True))
         sizes = self._sizes_of(vector.shape)

@@ -2,17 +2,19 @@
 
 import itertools
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from liesym.algebra.linear import Vector
+from liesym.algebra.linear import Frame, Vector
 from liesym.algebra.space import Space
-from liesym.operators.atoms import kind_of
+from liesym.operators.atoms import kind_of, outermost_named
 from liesym.operators.matrices import Matrices
-from liesym.operators.named import Defined, Jump
+from liesym.operators.named import Defined, Jump, NamedOperator
+from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.pauli import site_name
+from liesym.operators.scalars import to_sympy
 from liesym.operators.weyl import Weyl
 
 _MAX_DESCRIPTION = 60
@@ -30,6 +32,13 @@ class Element:
     """What the label stands for. A ``Jump`` is its own definition; a monomial needs none."""
     added: bool
     """Whether liesym supplied the operator."""
+    in_own_terms: sp.Expr | None = None
+    """An added operator as a combination of the named operators in H, if it is one."""
+
+    @property
+    def shown(self) -> sp.Expr:
+        """What displays call it: the user's name for the same operator, or else the label."""
+        return self.in_own_terms if isinstance(self.in_own_terms, NamedOperator) else self.label
 
 
 class _WithSites(StrPrinter):
@@ -99,6 +108,37 @@ def name_elements(
         label = Defined(name, shown)
         elements.append(Element(label if added and not raw else operator, label, shown, added))
     return elements
+
+
+def related_to(
+    generator: sp.Expr,
+    t: sp.Symbol,
+    space: Space,
+    vectors: Sequence[Vector],
+    elements: list[Element],
+) -> list[Element]:
+    """The elements, with those that liesym named also written in the generator's own names."""
+    is_ours = [X.added and isinstance(X.label, Defined) for X in elements]
+    own: dict[sp.Expr, Vector] = {}
+    for operator in outermost_named(generator) if any(is_ours) else ():
+        terms = normal_form(operator, space.family)
+        if not any(value.has(BurstFunction, t) for value in terms.values()):
+            own[operator] = space.convert(terms)
+    frame = Frame()
+    independent = [operator for operator, vector in own.items() if frame.add(vector)]
+
+    def combination(vector: Vector) -> sp.Expr | None:
+        if same := [operator for operator in own if own[operator] == vector]:
+            return same[0]
+        weights = frame.coordinates(vector)
+        return (
+            sp.Add(*(to_sympy(x) * independent[k] for k, x in weights.items())) if weights else None
+        )
+
+    return [
+        replace(X, in_own_terms=combination(vector)) if own and ours else X
+        for X, vector, ours in zip(elements, vectors, is_ours, strict=True)
+    ]
 
 
 def _written(space: Space, vector: Vector) -> tuple[sp.Expr, bool]:

@@ -92,6 +92,6 @@ class Table(Displayed):
         if isinstance(key, int):
             return key
         for index, element in enumerate(self.elements):
-            if key in (element.operator, element.label):
+            if key in (element.operator, element.label, element.shown):
                 return index
         raise KeyError(f"{key} is not one of {', '.join(map(str, self.labels))}.")

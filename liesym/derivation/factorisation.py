@@ -11,7 +11,7 @@ from liesym.algebra.closure import Limits
 from liesym.algebra.grouping import Groups
 from liesym.algebra.lie_algebra import LieAlgebra, independent_vectors
 from liesym.algebra.linear import Vector
-from liesym.algebra.naming import name_elements
+from liesym.algebra.naming import name_elements, related_to
 from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
 from liesym.algebra.truncation import Truncate, truncation_limits
@@ -47,7 +47,9 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
     found = survey([model.generator, *given])
     taken = found.names() if model._reactions is None else survey(given).names()
     structure = Structure(space, choice.vectors)
-    algebra = LieAlgebra(structure, name_elements(space, choice.vectors, given, taken))
+    elements = name_elements(space, choice.vectors, given, taken)
+    elements = related_to(model.generator, model.time, space, choice.vectors, elements)
+    algebra = LieAlgebra(structure, elements)
     coordinates = {f: structure.frame.express(v) for f, v in choice.groups.by_time.items()}
     phase = -sp.I if model.schrodinger else sp.S.One
     names = _scalar_names(found, model)

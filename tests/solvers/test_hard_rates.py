@@ -50,6 +50,19 @@ def test_a_weibull_hazard_of_small_shape(k):
     assert slopes["k"] == pytest.approx(-(2**k) * math.log(2), rel=1e-6)
 
 
+@pytest.mark.parametrize(("t0", "t"), [(0, 2), (0, 0.7), (0.7, 2)])
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_a_pole_away_from_zero_is_refused(t0, t, power):
+    with pytest.raises(ValueError, match="near t = 0.7|not finite|panels"):
+        solver_of("-> X; abs(t - 0.7)^-a")(a=power).mean(t, 0, t0)
+
+
+def test_a_steep_pulse_in_a_calendar_year_is_no_pole():
+    solver = solver_of("-> X; 1 + 1e4*exp(-((t - 2004.7)/6e-6)^2)")()
+    right = 0.2 + 0.06 * math.sqrt(math.pi)
+    assert solver.mean(2004.8, 0, 2004.6)[0] == pytest.approx(right, rel=1e-8)
+
+
 @pytest.mark.parametrize("hill", ["t^n/(K^n + t^n)", "1 - K^n/(K^n + t^n)", "1/(1 + (K/t)^n)"])
 def test_a_hill_function_of_calendar_years(hill):
     right = quad(lambda t: 1 / (1 + (2000 / t) ** 100), 1990, 2020)[0]

@@ -34,9 +34,10 @@ RATE_LENIENCE = 1e6
 SLOPE_LENIENCE = 1e3
 # A derivative that should vanish is all rounding error, so it counts as this share of its rate.
 VANISHING_SLOPE = 1e-4
-# As shares of the time: panels this narrow hold few numbers, and those this wide hold plenty.
+# As shares of the time: a panel this narrow holds few numbers, and a pole that matters falls
+# tenfold within this distance.
 TINY_PANEL = 1e-12
-WIDE_PANEL = 1e-9
+NEARBY = 1e-10
 # A rate that stays rough at t = 0 through this many halvings has a pole or a root there. Its panel
 # is then cut at these fractions, between which the rule just resolves a power of t.
 GRADING_DEPTH = 8
@@ -123,12 +124,14 @@ def _check_poles(job: Job, panels: Panels, size: Array) -> None:
     """Rounding caps a pole, whose integral then sits in the last few floating-point numbers."""
     width, clock = panels.end - panels.start, abs(job.origin[panels.row] + panels.end)
     if (tiny := width < TINY_PANEL * clock).any():
-        starts, height = run_starts(panels.row), size / width[:, None]
-        matters = size > TOLERATED_ERROR / 10 * np.add.reduceat(size, starts)[panels.row]
-        # A jump leaves tiny panels too, but no higher ones than the wide panels beside them.
-        wide = width > WIDE_PANEL * clock
-        usual = np.fmax.reduceat(np.where(wide[:, None], height, np.nan), starts)
-        pole = tiny & (matters & (height > 10 * usual[panels.row])).any(axis=1)
+        total = np.add.reduceat(size, run_starts(panels.row))[panels.row]
+        # Jumps and steep pulses leave tiny panels too, but no higher than the rate is nearby.
+        height, ends = size / width[:, None], width.cumsum()
+        around = ends + np.outer([-1, 1], NEARBY * clock)
+        nearby = np.searchsorted(ends[:-1], around)
+        inside = (panels.row[nearby] == panels.row) & (around > 0) & (around < ends[-1])
+        usual = np.fmax(*np.where(inside[..., None], height[nearby], np.nan))
+        pole = tiny & ((size > TOLERATED_ERROR / 10 * total) & (height > 10 * usual)).any(axis=1)
         if pole.any():
             raise _unresolved(job, panels, np.argmax(pole))
 

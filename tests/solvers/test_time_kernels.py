@@ -17,6 +17,7 @@ from liesym.kernels.quadrature.composition import range_products
 from liesym.kernels.quadrature.ode import Ode, StalledError, march
 from liesym.kernels.quadrature.panels import TooManyPanelsError
 from liesym.kernels.quadrature.picard import MatrixFlow
+from liesym.kernels.time_dependence.callables import SuppliedRate
 from liesym.kernels.time_dependence.scan import jumps_and_kinks
 
 
@@ -88,6 +89,12 @@ def test_jumps_and_kinks_are_located_and_smooth_peaks_are_not():
 
     found = jumps_and_kinks(function, np.arange(3.0), np.arange(3.0) + 1)
     assert_allclose(np.sort(found), [0.123, 1.456], rtol=1e-13)
+
+
+def test_a_function_that_underflows_needs_few_knots():
+    rate = SuppliedRate("b", lambda t: np.exp(-((t + 50) ** 2)), float)
+    rate.find_knots(np.array([-31.0]), np.array([-15.0]))
+    assert len(rate.knots) < 100
 
 
 def test_an_integration_stops_at_its_bound_on_evaluations():

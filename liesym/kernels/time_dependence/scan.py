@@ -18,6 +18,7 @@ from liesym.kernels.quadrature.panels import (
     panel_rule,
     times_within,
 )
+from liesym.kernels.quadrature.rates import UNDERFLOWED
 
 # Spans that differ by up to this ratio share a scan. Its points are then 1e-4 of each span apart.
 SCAN_POINTS = 2**14
@@ -98,7 +99,9 @@ def resolving_cuts(
 def _disagrees(nodes: Array, scan: Array) -> Array:
     fitted = nodes @ _to_scan(scan.shape[-1])
     allowed = SCAN_TOLERANCE * abs(scan) + SCAN_ROUNDING * abs(nodes).max(axis=-1, keepdims=True)
-    failed = (abs(fitted - scan) > allowed) | (np.isfinite(fitted) != np.isfinite(scan))
+    failed = (abs(fitted - scan) > allowed + UNDERFLOWED) | (
+        np.isfinite(fitted) != np.isfinite(scan)
+    )
     return failed.any(axis=(0, 2))
 
 
@@ -118,7 +121,7 @@ def jumps_and_kinks(function: Callable[[Array], Array], start: Array, end: Array
         rounding = rounding or 10 * SCAN_ROUNDING * np.fmax.reduce(size)
         # Rounding of the times roughens a steep function, and must not outlast the test of fading.
         blur = TIME_ROUNDING * abs(end) / (end - start) * abs(np.diff(values)).max(axis=1)
-        faintest = FAINTEST_EDGE * size + rounding + blur / FADING
+        faintest = FAINTEST_EDGE * size + rounding + UNDERFLOWED + blur / FADING
         rough = abs(np.diff(values, 5)).max(axis=1) > faintest
         start, end = start[rough], end[rough]
         edge = _sharpest_point(function, times[rough].T, values[rough].T)

@@ -104,7 +104,7 @@ def _with_swept_bursts(switches: Switches, job: Job, panels: Panels, nodes: Node
     first = np.arange(len(panels.row)) * len(panel_rule().nodes)
     nodes.rates[:, first] = log_jet(sample_rates(fixed, panels).rates[..., 0].swapaxes(1, 2))
     parts, is_rate = [nodes], ~np.isin(np.arange(len(job.model.names)), switches.sizes)
-    for parameter, panel, length, before, after, *_ in switches.sweeps(job, panels):
+    for parameter, panel, length, before, after in switches.sweeps(job, panels):
         for sign, rates in ((1, after), (-1, before)):
             extra = nodes.take(np.tile(first[panel], len(length)))
             extra.log_weight[:], extra.rates[1:] = np.log(NO_WEIGHT), 0

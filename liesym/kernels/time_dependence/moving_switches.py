@@ -30,9 +30,6 @@ class Sweep(NamedTuple):
     length: Array  # [stretch, panel]
     before: Array  # [rate, stretch, panel]
     after: Array
-    # [stretch, panel]: when the rates were read, and how much the parameter had grown for `after`
-    time: Array
-    step: Array
 
 
 class MovingSwitches(NamedTuple):
@@ -48,7 +45,7 @@ class MovingSwitches(NamedTuple):
         No law is linear in a burst's size, so its jump is NaN here, and needs `sweeps`.
         """
         result = np.zeros((len(job.wrt), len(job.model.names), len(panels.row)))
-        for parameter, panel, length, before, after, *_ in self.sweeps(job, panels):
+        for parameter, panel, length, before, after in self.sweeps(job, panels):
             gain, sizes = ((after - before) * length).sum(axis=1), list(self.sizes)
             jumps = abs(after - before)[sizes] > FAINTEST_JUMP * abs(before[sizes])
             gain[sizes] = np.where(jumps.any(axis=1), np.nan, gain[sizes])
@@ -79,5 +76,4 @@ class MovingSwitches(NamedTuple):
                 stack_formulas(job.model.rates(times, values | {name: value}), times.shape)
                 for value in (values[name], values[name] + steps)
             )
-            before, after = (np.where(lengths, x, 0) for x in rates)
-            yield Sweep(parameter, at, lengths, before, after, times, steps)
+            yield Sweep(parameter, at, lengths, *(np.where(lengths, x, 0) for x in rates))

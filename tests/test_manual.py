@@ -13,7 +13,7 @@ import pytest
 import liesym as ls
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 FENCE = re.compile(
     r"^(?P<skip><!-- not run -->\n)?```(?P<kind>\w*)\n(?P<code>.*?)^```$", re.M | re.S
@@ -75,6 +75,8 @@ def test_examples_run(page, tmp_path):
         timeout=300,
     )
     assert result.returncode == 0, result.stderr
+    for shown in blocks(text_of(page), "text"):
+        assert shown["code"] in result.stdout
 
 
 @pytest.mark.parametrize("page", pages_with("pycon"), ids=name_of)
@@ -94,6 +96,18 @@ def test_relative_links_resolve(page):
         target = page.parent / path if path else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_overview_leads_to_every_page():
+    overview = text_of(ROOT / "docs" / "index.md")
+    names = {page.relative_to(ROOT / "docs").as_posix() for page in PAGES[2:]} - {"index.md"}
+    names |= {f"../notebooks/{notebook.name}" for notebook in NOTEBOOKS}
+    assert [name for name in sorted(names) if f"({name}" not in overview] == []
+
+
+def test_the_reference_has_every_public_name():
+    pages = "\n".join(map(text_of, ROOT.glob("docs/reference/*.md")))
+    assert set(ls.__all__) - set(re.findall(r"^::: .*\.(\w+)$", pages, re.M)) == {"__version__"}
 
 
 def test_ci_runs_the_test_command_of_the_readme():

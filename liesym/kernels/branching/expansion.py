@@ -11,18 +11,22 @@ from functools import partial, reduce
 import numpy as np
 
 from liesym.kernels.branching.collocation import Green
+from liesym.kernels.branching.compounding import (
+    binary_digits,
+    composed,
+    halvings_for,
+    katz_term,
+    law_at,
+    separated,
+)
+from liesym.kernels.branching.ledger import Ledger
 from liesym.kernels.branching.newton import ByType, checked_green, solve_layer
 from liesym.kernels.branching.process import Channel, Process
 from liesym.kernels.branching.series import (
     Box,
     Series,
-    binary_digits,
-    composed,
     corner,
-    halvings_for,
-    katz_term,
     later_states,
-    law_at,
     product_term,
     series_products,
     term_work,
@@ -34,7 +38,6 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.laws import Law
 from liesym.kernels.core.work import CALL_WORK
 
-Spend = Callable[[float], None]
 # It stands for a term that has underflowed, where that must be told from one that is 0.
 UNDERFLOW_MARK = 1e-312
 
@@ -116,7 +119,7 @@ def _expand_layer(
     constants: ByType,
     green: Green,
     box: Box,
-    spend: Spend,
+    ledger: Ledger,
 ) -> None:
     channels = process.channels_from(layer)
     known = [_known_part(channel, block, psi, box) for channel in channels]
@@ -146,7 +149,9 @@ def _expand_layer(
             products.append((member, weight, reduce(unfolding.product, own).terms, None))
     work = sum(term_work(left.shape[:-1], extent, extent, nodes) for _, left, _, _ in products)
     steps = terms[0, ..., 0].size
-    spend(work + unfolding.work + steps * (green.forced.size + 3 * CALL_WORK * bool(products)))
+    ledger.spend(
+        work + unfolding.work + steps * (green.forced.size + 3 * CALL_WORK * bool(products))
+    )
     if not products:
         columns = np.moveaxis(forcing.reshape(steps, nodes, -1), 0, -1)
         solved = green.solve(first.reshape(steps, -1).T, columns)
@@ -163,8 +168,33 @@ def _expand_layer(
         unfolding.find(state)
 
 
+def _inflow_terms(
+    channel: Channel, block: Block, psi: ByType, box: Box
+) -> tuple[Array, list[Array]]:
+    """What one inflow adds to phi, and integrands from which to judge the panels."""
+    rate, ((kind, text), *others) = block.rates[channel.rate], channel.leaves
+    law = None if others else block.laws.get(text)
+    if law and (apart := separated(law, psi[kind], box)):
+        # The terms at all nodes are never formed: the integral is a product of matrices.
+        shared, constant, lines = apart
+        *leading, last = lines
+        front = reduce(np.multiply, leading, rate * constant * block.weights)
+        terms = shared * (front.reshape(-1, len(rate)) @ last.reshape(-1, len(rate)).T).reshape(
+            shared.shape
+        )
+        u, integrands = (
+            law_at(law, psi[kind].constant, psi[kind].u)[1],
+            [constant * x for x in lines],
+        )
+    else:
+        arrivals = _known_part(channel, block, psi, box)
+        terms, u, integrands = block.integral(rate * arrivals.terms), arrivals.u, [arrivals.terms]
+    terms.flat[0] = block.integral(rate * u)
+    return terms, integrands
+
+
 def advance_series(
-    box: Box, spend: Spend, marks_underflow: bool, process: Process, block: Block, start: ByType
+    box: Box, ledger: Ledger, process: Process, block: Block, start: ByType
 ) -> tuple[ByType, Array]:
     """Each psi at the far end of a block, and the terms that phi gains."""
     psi: ByType = {}
@@ -173,17 +203,19 @@ def advance_series(
     for layer in process.layers:
         green = solve_layer(process, block, layer, constants, at_zero)
         green = checked_green(green, constants[layer[0]])
-        spend(100 * CALL_WORK + green.forced.size * green.forced.shape[1])
-        _expand_layer(process, block, layer, psi, start, constants, green, box, spend)
+        ledger.spend(100 * CALL_WORK + green.forced.size * green.forced.shape[1])
+        _expand_layer(process, block, layer, psi, start, constants, green, box, ledger)
     gain = np.zeros((1,) * len(box))
-    for channel in process.channels_from((None,)):
-        arrivals = _known_part(channel, block, psi, box)
-        spend(10.0 * arrivals.terms.size)
-        own = block.integral(block.rates[channel.rate] * arrivals.terms)
-        own.flat[0] = block.integral(block.rates[channel.rate] * arrivals.u)
+    for number, channel in enumerate(process.channels_from((None,))):
+        own, along_axes = _inflow_terms(channel, block, psi, box)
+        ledger.spend(own.size * block.rates.shape[1] / 4)
         gain = padded_sum(gain, own)
+        for axis, terms in enumerate(along_axes):
+            ledger.note((number, axis), block, terms)
+    for kind, series in psi.items():
+        ledger.note(kind, block, series.terms)
     ends = {kind: Series(x.terms[..., -1].copy(), x.u[..., -1]) for kind, x in psi.items()}
-    for kind, end in ends.items() if marks_underflow else ():
+    for kind, end in ends.items() if ledger.marks_underflow else ():
         end.terms[(end.terms == 0) & psi[kind].terms.any(axis=-1)] = UNDERFLOW_MARK
     return ends, gain
 

@@ -7,8 +7,9 @@ u = psi - 1 together, and keeps the one that is nearer 0, because only that has 
 import numpy as np
 
 from liesym.kernels.branching.collocation import Green
+from liesym.kernels.branching.compounding import law_at
 from liesym.kernels.branching.process import Channel, Process
-from liesym.kernels.branching.series import Series, law_at, with_constant
+from liesym.kernels.branching.series import Series, with_constant
 from liesym.kernels.branching.timeline import Block, UnsettledError
 from liesym.kernels.core.arrays import Array
 

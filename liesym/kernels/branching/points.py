@@ -9,7 +9,7 @@ from liesym.kernels.branching.newton import advance_points
 from liesym.kernels.branching.question import Question
 from liesym.kernels.branching.series import Series
 from liesym.kernels.branching.substitution import Flow, certain, flowed, observed, started
-from liesym.kernels.branching.timeline import BLOCK_NUMBERS, Timeline, UnsettledError, refinements
+from liesym.kernels.branching.timeline import BLOCK_NUMBERS, Timeline, refinements
 from liesym.kernels.core.arrays import Array, chunks
 from liesym.kernels.core.statements import Nudge
 
@@ -49,10 +49,6 @@ def _settled_points(question: Question, solve: AtPoints, is_outside: Array, floo
             points, last = points[~is_done], values[:, ~is_done]
             if not len(points):
                 break
-        else:
-            raise UnsettledError(
-                "The generating function does not meet its tolerance. Ask for a shorter interval."
-            )
         found.append(jets)
     return np.concatenate(found, axis=-1)
 

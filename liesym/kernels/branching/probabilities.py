@@ -1,148 +1,181 @@
 """Probabilities as the coefficients of the generating function, with all their tails."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from math import prod
 
 import numpy as np
 
+from liesym.kernels.branching.compounding import composed
 from liesym.kernels.branching.expansion import advance_series
+from liesym.kernels.branching.ledger import Ledger, local_tilt
 from liesym.kernels.branching.question import Question
-from liesym.kernels.branching.series import Box, Series, composed, corner, series_products
+from liesym.kernels.branching.series import Box, Series, corner, series_products
+from liesym.kernels.branching.stationary import stationary_grids
 from liesym.kernels.branching.substitution import Flow, certain, flowed, observed, started
 from liesym.kernels.branching.tails import is_within_support, saddle_of, tilted_logarithm
 from liesym.kernels.branching.timeline import Timeline, settled
 from liesym.kernels.core.arrays import Array
-from liesym.kernels.core.jets import LOG_ZERO
+from liesym.kernels.core.jets import LOG_ZERO, log_jet
 from liesym.kernels.core.validation import check_grid
-from liesym.kernels.core.work import check_work
 
 # Two answers that differ by this, relatively, leave the finer one with a far smaller error.
-AGREEMENT = 5e-9
+AGREEMENT = 4e-9
 # Below this a probability, or its derivative, is too near underflow to have a logarithm.
 SMALLEST_LOGGED = 1e-250
-# Each new scale of z reaches about 200 powers of ten further into a tail.
-MOST_RESCALINGS = 8
+# Far in a tail, each round splits some panels or reaches about 200 powers of ten further.
+MOST_TAIL_ROUNDS = 24
+# With an absolute error allowed, a relative one of this size is still put down to rounding.
+ROUNDING = 1e-12
+# Series seldom fill their box, so blocks are sized for one part in so many of it.
+BOX_SHARE = 4
 # A term of order n varies on a panel like a polynomial of a degree near this times sqrt(n).
 PANELS_PER_ROOT = 0.3
 
 
 class Expansion:
-    """The series of one question on a box, in the variables z / scales. It counts its work."""
+    """The series of one question on a box, in the variables z / scales."""
 
     def __init__(self, question: Question, box: Box, scales: Array | None = None) -> None:
         check_grid(*box)
-        self.question, self.box, self.scales, self.work = question, box, scales, 0.0
+        self.question, self.box, self.scales = question, box, scales
         self.timeline = question.timeline(PANELS_PER_ROOT * np.sqrt(sum(box)))
-
-    def spend(self, work: float) -> None:
-        self.work += work
-        check_work(self.work / (1 + len(self.question.job.wrt)), np.subtract(self.box, 1))
+        self.ledger = Ledger(box, 1 + len(question.job.wrt))
 
     def flow(self, timeline: Timeline) -> Flow:
         """With the random starts, but not yet the founders."""
-        box, variables = self.box, []
-        dtype = complex if timeline.nudge else float
+        box, variables, dtype = self.box, [], complex if timeline.nudge else float
         for axis, size in enumerate(box):
             terms = np.array([0, 1 if self.scales is None else self.scales[axis]], dtype)[:size]
             shape = [-1 if other == axis else 1 for other in range(len(box))]
             variables.append(Series(terms.reshape(shape), np.array(-1, dtype)))
-        advance = partial(advance_series, box, self.spend, self.scales is not None)
-        numbers = prod(box) * len(timeline.process.types)
-        flow = flowed(
-            timeline, observed(timeline, self.question.names, variables, box), advance, numbers
-        )
+        is_judged = timeline.nodes == self.timeline.nodes and not timeline.nudge
+        self.ledger.open(is_judged, marks_underflow=self.scales is not None)
+        flow = observed(timeline, self.question.names, variables, box)
+        numbers = prod(box) * len(timeline.process.types) / BOX_SHARE
+        flow = flowed(timeline, flow, partial(advance_series, box, self.ledger), numbers)
         return self.question.with_starts(timeline, flow)
 
-    def grids(self, timeline: Timeline) -> Iterator[Array]:
+    def grids(self, flow: Flow, cases: Array) -> Iterator[Array]:
         """One for each case of founders."""
-        flow = self.flow(timeline)
         common = flow.series()
-        for founders in self.question.remembered:
+        for founders in cases:
             lines = (composed(law, flow.psi[kind], self.box) for kind, law in certain(founders))
             terms = series_products([common, *lines], self.box).terms
             grid = np.zeros(self.box, terms.dtype)
             grid[corner(terms.shape)] = terms
             yield grid
 
-    def settled(self, solve: Callable[[Timeline], Array], atol: float) -> tuple[Array, Timeline]:
-        def agree(new: Array, old: Array) -> bool:
-            return bool((abs(new - old) <= AGREEMENT * new + atol).all())
-
-        return settled(self.timeline, solve, agree)
+    def pieces(self, grid: Array, states: Array) -> Array:
+        """Into how many to split each panel, for the sake of these states of a grid."""
+        order = np.argsort(states.sum(axis=1))
+        probes = states[order[np.unique([0, len(order) // 2, len(order) - 1])]]
+        return np.max([self.ledger.pieces(local_tilt(grid, state)) for state in probes], axis=0)
 
 
 def probability_grids(question: Question, box: Box, atol: float) -> Array:
     """[case, *box]."""
+    if (found := stationary_grids(question, box)) is not None:
+        return found[0]
     expansion = Expansion(question, box)
 
     def solve(timeline: Timeline) -> Array:
-        return np.array(list(expansion.grids(timeline)))
+        return np.array(list(expansion.grids(expansion.flow(timeline), question.remembered)))
 
-    def agree(new: Array, old: Array) -> bool:
-        allowed = atol / 2 if atol else AGREEMENT * new + 1e-308
-        return bool((abs(new - old) <= np.maximum(allowed, 1e-11 * new)).all())
+    def differ(new: Array, old: Array) -> Array:
+        allowed = np.maximum(atol / 2, ROUNDING * new) if atol else AGREEMENT * new + 1e-308
+        return ~(abs(new - old) <= allowed)
 
+    def pieces(new: Array, old: Array) -> Array:
+        case = differ(new, old).reshape(len(new), -1).any(axis=1).argmax()
+        states = np.argwhere(differ(new[case], old[case]))
+        return expansion.pieces(new[case], states) if len(states) else np.ones(1)
+
+    grids, _ = settled(expansion.timeline, solve, lambda *pair: not differ(*pair).any(), pieces)
     # What is negative is so within the error that was just checked.
-    return np.maximum(settled(expansion.timeline, solve, agree)[0], 0)
+    return np.maximum(grids, 0)
 
 
 def log_probabilities(question: Question, case: Array, states: Array) -> Array:
     """[jet, query], for queries that each have a case of founders and a state."""
-    expansion = Expansion(question, tuple((states.max(axis=0) + 1).tolist()))
+    box = tuple((states.max(axis=0) + 1).tolist())
+    if (grids := stationary_grids(question, box)) is not None:
+        found = grids[(slice(None), case, *states.T)]
+        if found[0].min() > SMALLEST_LOGGED:
+            return log_jet(found)
+    expansion = Expansion(question, box)
     cases = [np.flatnonzero(case == index) for index in range(len(question.founders))]
 
-    def solve(timeline: Timeline) -> Array:
-        found = np.empty(len(states), complex if timeline.nudge else float)
-        for queries, grid in zip(cases, expansion.grids(timeline), strict=True):
+    def solve(timeline: Timeline) -> tuple[Array, Flow]:
+        found, flow = (
+            np.empty(len(states), complex if timeline.nudge else float),
+            expansion.flow(timeline),
+        )
+        for queries, grid in zip(cases, expansion.grids(flow, question.remembered), strict=True):
             found[queries] = grid[tuple(states[queries].T)]
-        return found
+        return found, flow
 
-    values, timeline = expansion.settled(solve, SMALLEST_LOGGED * AGREEMENT)
-    jets = np.array([np.log(values), *(x / values for x in question.slopes(timeline, solve))])
+    def differ(new: tuple[Array, Flow], old: tuple[Array, Flow]) -> Array:
+        return ~(abs(new[0] - old[0]) <= AGREEMENT * (new[0] + SMALLEST_LOGGED))
+
+    def pieces(new: tuple[Array, Flow], old: tuple[Array, Flow]) -> Array:
+        if not len(queries := np.flatnonzero(differ(new, old))):
+            return np.ones(1)
+        grid = next(expansion.grids(new[1], question.remembered[case[queries[-1:]]]))
+        return expansion.pieces(grid, states[queries[case[queries] == case[queries[-1]]]])
+
+    (values, flow), timeline = settled(
+        expansion.timeline, solve, lambda *pair: not differ(*pair).any(), pieces
+    )
+    slopes = question.slopes(timeline, lambda nudged: solve(nudged)[0])
+    jets = np.array([np.log(values), *(slope / values for slope in slopes)])
     if (is_tiny := ~(values > SMALLEST_LOGGED)).any():
         jets[:, is_tiny], jets[0, is_tiny] = 0, LOG_ZERO
-        expansion.scales = np.ones(states.shape[1])
+        expansion.scales = np.ones(len(box))
         flow = expansion.flow(timeline)
         # Founders who are forgotten by a finite t0 have left a chance too small to compute.
         counts = question.founders if np.isfinite(question.job.t0) else question.remembered
         for index in np.unique(case[is_tiny]):
             queries = cases[index][is_tiny[cases[index]]]
-            possible = is_within_support(started(flow, certain(counts[index])), states[queries])
-            for query in queries[possible]:
-                alone = replace(question, founders=question.founders[[index]])
-                jets[:, query] = _far_in_a_tail(alone, states[query])
+            alone = replace(question, founders=question.founders[[index]])
+            for query in queries[
+                is_within_support(started(flow, certain(counts[index])), states[queries])
+            ]:
+                jets[:, query] = _far_in_a_tail(alone, states[query], timeline)
     return jets
 
 
-def _far_in_a_tail(question: Question, state: Array) -> Array:
+def _far_in_a_tail(question: Question, state: Array, known: Timeline) -> Array:
     """The jet of a probability that underflows, with z scaled until its terms do not."""
-    expansion = Expansion(question, tuple((state + 1).tolist()), np.ones(len(state)))
+    scales = np.ones(len(state))
+    expansion = Expansion(question, tuple((state + 1).tolist()), scales)
+    timeline = known if known.process == question.process else expansion.timeline
 
     def whole(timeline: Timeline) -> Flow:
         return started(expansion.flow(timeline), certain(question.remembered[0]))
 
     def logarithm(tilt: Array, timeline: Timeline) -> Array:
-        return tilted_logarithm(whole(timeline), tilt) - state @ np.log(expansion.scales)
+        return tilted_logarithm(whole(timeline), tilt) - state @ np.log(scales)
 
     def agree(new: Array, old: Array) -> bool:
         return bool(abs(new - old) <= AGREEMENT * abs(new) or np.isnan([new, old]).all())
 
-    timeline = expansion.timeline.halved()
     is_shortened = np.isfinite(question.job.t0) and question.horizon.gone
-    for _ in range(MOST_RESCALINGS):
+    for _ in range(0 if is_shortened else MOST_TAIL_ROUNDS):
         flow = whole(timeline)
-        if not is_shortened and not is_within_support(flow, state[None])[0]:
+        if not is_within_support(flow, state[None])[0]:
             return np.append(LOG_ZERO, np.zeros(len(question.job.wrt)))
         tilt, safe_share = saddle_of(flow)
+        if (pieces := expansion.ledger.pieces(tilt, is_decay_kept=True)).max() > 1:
+            timeline = timeline.split(pieces)
+            continue
         if np.isfinite(tilted_logarithm(flow, tilt)):
-            solve = partial(logarithm, tilt)
-            value, timeline = settled(expansion.timeline, solve, agree)
+            value, timeline = settled(timeline, partial(logarithm, tilt), agree)
             if np.isfinite(value):
-                return np.array([value, *question.slopes(timeline, solve)])
-        expansion.scales = expansion.scales * np.exp(safe_share * tilt)
-        if not np.isfinite(expansion.scales).all():
+                return np.array([value, *question.slopes(timeline, partial(logarithm, tilt))])
+        scales *= np.exp(safe_share * tilt)
+        if abs(safe_share * tilt) @ state < 1 or not np.isfinite(scales).all():
             break
     raise ValueError(
         f"The probability of the counts {state.tolist()} is below 1e-250, and too far into a tail "

@@ -11,16 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
 from liesym.kernels.core.arrays import Array
-from liesym.kernels.core.laws import Law
 from liesym.kernels.core.work import CALL_WORK, check_work
-from liesym.kernels.inversion.panjer import compound_pmf
 
 Box = tuple[int, ...]
-# A constant term below exp(-this) is too near underflow to start a recurrence.
-DEEPEST_START = 500.0
 # With no more terms than this, shifted sums are quicker than a product of matrices.
 FEW_TERMS = 12
 
@@ -56,31 +51,6 @@ def corner(extent: Iterable[int]) -> tuple[slice, ...]:
     return tuple(map(slice, extent))
 
 
-def law_at(law: Law, psi: Array, u: Array) -> tuple[Array, Array, Array]:
-    """A law's generating function g at psi = 1 + u, then g - 1, and the derivative."""
-    size, chance = law.size, law.chance
-    if law.family == "binomial":
-        base, is_near_one = 1 - chance + chance * psi, abs(chance * u) < 0.5
-        log = size * special.log1p(chance * u)
-        value = np.where(is_near_one, np.exp(log), base**size)
-        slope = np.where(is_near_one, value / base, base ** np.maximum(size - 1, 0))
-        return value, np.where(is_near_one, special.expm1(log), value - 1), law.mean * slope
-    log = law_logarithm(law, psi, u)
-    damping = 1 if law.family == "poisson" else 1 - chance * u
-    return np.exp(log), special.expm1(log), law.mean * np.exp(log) / damping
-
-
-def law_logarithm(law: Law, psi: Array, u: Array) -> Array:
-    """log g. It is NaN past the pole of a negative binomial law."""
-    if law.family == "poisson":
-        return law.size * u
-    step = law.chance * u
-    if law.family == "negative_binomial":
-        return np.where(step.real < 1, -law.size * special.log1p(-step), np.nan)
-    far = np.log(1 - law.chance + law.chance * psi + 1e-320)
-    return law.size * np.where(abs(step) < 0.5, special.log1p(step), far)
-
-
 def overlap(first: Array, second: Array, state: Box) -> tuple[Array, Array, Box]:
     """The pairs of terms whose exponents add up to `state`, and the first's lowest exponents."""
     ahead, behind, lows = [], [], []
@@ -97,21 +67,6 @@ def product_term(first: Array, second: Array, state: Box) -> Array:
     left, right, _ = overlap(first, second, state)
     axes = [*range(len(state)), ...]
     return np.einsum(left, axes, right, axes, [...])
-
-
-def katz_term(law: Law, base: Series, result: Array, state: Box) -> Array:
-    """One term of f = g(base) for an unbounded law, from the lower ones.
-
-    This is Miller's recurrence, from (1 - b (base - 1)) f' = mean f base'.
-    """
-    axis = next(axis for axis, n in enumerate(state) if n)
-    left, right, lows = overlap(base.terms, result, state)
-    axes = [*range(len(state)), ...]
-    sums = np.einsum(left, axes, right, axes, [axis, ...])
-    share = np.arange(lows[axis], lows[axis] + len(sums)) / state[axis]
-    if law.family == "poisson":
-        return law.size * (share @ sums)
-    return law.chance * ((1 - share) @ sums + law.size * (share @ sums)) / (1 - law.chance * base.u)
 
 
 def later_states(extent: Box) -> Iterator[Box]:
@@ -131,22 +86,30 @@ def series_product(first: Series, second: Series, box: Box) -> Series:
     if not box:
         terms = np.asarray(first.terms * second.terms)
         return with_constant(terms, terms, first.u + first.terms * second.u)
-    if first.terms.size > second.terms.size:
-        first, second = second, first
-    extent = tuple(map(min, box, np.add(first.extent, second.extent) - 1))
-    result = np.zeros(extent + first.u.shape, np.result_type(first.terms, second.terms))
-    if first.u.ndim or np.count_nonzero(first.terms) <= FEW_TERMS:
-        used = np.argwhere(first.terms.reshape(*first.extent, -1).any(axis=-1))
-        check_work(len(used) * (CALL_WORK + second.terms.size), np.subtract(box, 1))
-        for shift in used:
-            some = second.terms[corner(extent - shift)]
-            result[tuple(map(slice, shift, shift + some.shape[: len(box)]))] += (
-                first.terms[tuple(shift)] * some
-            )
-    else:
-        _convolve_into(result, first.terms, second.terms)
+    terms = box_convolution(first.terms, second.terms, box)
     constant = first.constant * second.constant
-    return with_constant(result, constant, first.u + first.constant * second.u)
+    return with_constant(terms, constant, first.u + first.constant * second.u)
+
+
+def box_convolution(first: Array, second: Array, box: Box) -> Array:
+    first, second = (first, second) if first.size <= second.size else (second, first)
+    if first.size == prod(first.shape[len(box) :]):
+        return first * second
+    extent = tuple(
+        min(n, a + b - 1) for n, a, b in zip(box, first.shape, second.shape, strict=False)
+    )
+    result = np.zeros(extent + first.shape[len(box) :], np.result_type(first, second))
+    if first.ndim == len(box) and np.count_nonzero(first) > FEW_TERMS:
+        _convolve_into(result, first, second)
+        return result
+    used = np.argwhere(first.reshape(*first.shape[: len(box)], -1).any(axis=-1))
+    check_work(len(used) * (CALL_WORK + second.size), np.subtract(box, 1))
+    for shift in used:
+        some = second[corner(extent - shift)]
+        result[tuple(map(slice, shift, shift + some.shape[: len(box)]))] += (
+            first[tuple(shift)] * some
+        )
+    return result
 
 
 def _convolve_into(result: Array, first: Array, second: Array) -> None:
@@ -191,52 +154,3 @@ def thinned(base: Series, chance: Array) -> Series:
     """1 - chance + chance * base."""
     terms = np.asarray(chance * base.terms)
     return with_constant(terms, 1 - chance + chance * base.constant, chance * base.u)
-
-
-def binary_digits(count: Array) -> list[Array]:
-    """Those of whole numbers, the lowest first. There is at least one."""
-    whole = np.asarray(count).real.astype(np.int64)
-    return [(whole >> place) & 1 for place in range(max(1, int(whole.max()).bit_length()))]
-
-
-def halvings_for(law: Law, base: Series) -> int:
-    """How often to halve an unbounded law, so that its constant term does not underflow."""
-    depth = -law_logarithm(law, base.constant, base.u).real.min(initial=0)
-    return int(np.ceil(np.log2(depth / DEEPEST_START))) if depth > DEEPEST_START else 0
-
-
-def composed(law: Law, base: Series, box: Box) -> Series:
-    """The law's generating function at `base`: the sum of a random number of copies of it."""
-    if not box:
-        return Series(*law_at(law, base.terms, base.u)[:2])
-    if law.family == "binomial":
-        square, factors = thinned(base, law.chance), []
-        for place, digit in enumerate(binary_digits(law.size)):
-            square = series_product(square, square, box) if place else square
-            if digit.any():
-                factors.append(square if digit.all() else thinned(square, digit))
-        return series_products(factors or [unit_series(box, square.u)], box)
-    extent = tuple(size if own > 1 else 1 for size, own in zip(box, base.extent, strict=True))
-    if law.family == "poisson" and not base.u.ndim and prod(extent) == max(extent):
-        return _exponential_on_a_line(law.size * base.terms, law.size * base.u, extent)
-    check_work(term_work(base.extent, extent, extent, base.u.size), np.subtract(box, 1))
-    halvings = halvings_for(law, base)
-    law = law.summed(0.5**halvings)
-    value, u, _ = law_at(law, base.constant, base.u)
-    result = with_constant(np.zeros(extent + value.shape, value.dtype), value, u)
-    for state in later_states(extent):
-        result.terms[state] = katz_term(law, base, result.terms, state)
-    for _ in range(halvings):
-        result = series_product(result, result, box)
-    return result
-
-
-def _exponential_on_a_line(exponent: Array, constant: Array, extent: Box) -> Series:
-    clusters = exponent.reshape(1, -1)
-    check_work(prod(extent) * clusters.size / 8, np.subtract(extent, 1))
-    terms = compound_pmf(clusters.real, -constant.real[None], prod(extent))[0]
-    if np.iscomplexobj(exponent):
-        # An imaginary part is a derivative times a tiny step, so it acts to first order.
-        slope = np.append(constant.imag, clusters[0, 1:].imag)
-        terms = terms + 1j * np.convolve(terms, slope)[: len(terms)]
-    return with_constant(terms.reshape(extent), np.exp(constant), special.expm1(constant))

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liesym.kernels.branching.compounding import composed, law_logarithm
 from liesym.kernels.branching.expansion import padded_sum
 from liesym.kernels.branching.newton import ByType
 from liesym.kernels.branching.process import Process
 from liesym.kernels.branching.series import (
     Box,
     Series,
-    composed,
-    law_logarithm,
     series_product,
     series_products,
     thinned,

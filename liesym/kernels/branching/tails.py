@@ -8,14 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from liesym.kernels.branching.series import (
-    Series,
-    binary_digits,
-    composed,
-    corner,
-    series_product,
-    thinned,
-)
+from liesym.kernels.branching.compounding import binary_digits, composed
+from liesym.kernels.branching.series import Series, box_convolution, corner, thinned
 from liesym.kernels.branching.substitution import Flow
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.laws import Law
@@ -51,8 +45,7 @@ def is_within_support(flow: Flow, states: Array) -> Array:
     box = flow.box
 
     def times(first: Array, second: Array) -> Array:
-        pair = (Series(terms, np.array(9.0)) for terms in (first, second))
-        return np.sign(series_product(*pair, box).terms)
+        return np.sign(box_convolution(first, second, box))
 
     clusters = _support(flow.phi)
     clusters.flat[0], result = 1, np.ones((1,) * len(box))

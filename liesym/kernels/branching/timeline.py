@@ -8,7 +8,7 @@ import numpy as np
 
 from liesym.kernels.branching.collocation import RadauRule, radau_rule
 from liesym.kernels.branching.process import Process
-from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.arrays import Array, ragged_ranges
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.laws import Law
 from liesym.kernels.core.statements import Event, Nudge, Statements
@@ -22,10 +22,10 @@ Answer = TypeVar("Answer")
 FIRST_EVENTS = 8.0
 # Transients die away, so a later panel may be this many times as wide as the time since then.
 WIDENING = 2.0
-# The two numbers of nodes whose answers are compared, and those for a layer of many members,
-# whose matrices cost the cube of nodes times members.
-NODE_COUNTS = (18, 24)
-LARGE_LAYER_NODE_COUNTS = (8, 11)
+# The nodes of a panel. Where a layer has many members there are fewer, because its matrices cost
+# the cube of nodes times members.
+PANEL_NODES = 24
+LARGE_LAYER_NODES = 12
 LARGE_LAYER = 8
 # The most panels in a block, and the most numbers that a block may hold.
 BLOCK_PANELS = 64
@@ -49,8 +49,12 @@ class Block(NamedTuple):
     def panels(self) -> int:
         return self.rates.shape[1] // len(self.rule.nodes)
 
+    @property
+    def weights(self) -> Array:
+        return self.rule.running[-1][None].repeat(self.panels, 0).ravel()
+
     def integral(self, values: Array) -> Array:
-        return values @ np.tile(self.rule.running[-1], self.panels)
+        return values @ self.weights
 
 
 class Jump(NamedTuple):
@@ -74,10 +78,20 @@ class Timeline:
     nodes: int
     nudge: Nudge | None = None
 
-    def halved(self) -> "Timeline":
-        middles = (self.ends + self.starts) / 2
-        ends, starts = np.ravel([self.ends, middles], "F"), np.ravel([middles, self.starts], "F")
-        return replace(self, ends=ends, starts=starts)
+    def split(self, pieces: Array | int = 2) -> "Timeline":
+        """With each panel in so many equal pieces."""
+        pieces = np.broadcast_to(pieces, self.ends.shape)
+        if not 0 < pieces.sum() <= MOST_PANELS:
+            raise UnsettledError(
+                f"The backward equations do not meet their tolerance within {MOST_PANELS:,} "
+                "panels. Ask for a shorter interval or smaller counts, or pass atol=."
+            )
+        panel, place = ragged_ranges(pieces)
+        ends = self.ends[panel] - place * ((self.ends - self.starts) / pieces)[panel]
+        return replace(self, ends=ends, starts=np.append(ends[1:], self.starts[-1]))
+
+    def coarser(self) -> "Timeline":
+        return replace(self, nodes=3 * self.nodes // 4)
 
     def law(self, text: str, t: Array) -> Law:
         return self.statements.law(text, t, self.job.values, self.nudge)
@@ -171,35 +185,44 @@ def timeline_of(job: Job, process: Process, statements: Statements, fewest: floa
             ends.append(end)
             starts.append(end := start if end - start < 1.3 * width else end - width)
     is_large = max(map(len, process.layers), default=0) > LARGE_LAYER
-    nodes = (LARGE_LAYER_NODE_COUNTS if is_large else NODE_COUNTS)[0]
+    nodes = LARGE_LAYER_NODES if is_large else PANEL_NODES
     return Timeline(job, process, statements, np.array(ends), np.array(starts), events, nodes)
 
 
 def refinements(timeline: Timeline) -> Iterator[Timeline]:
-    """The timeline, then the same with more nodes, and then with its panels halved each time."""
-    yield timeline
-    timeline = replace(timeline, nodes=dict([NODE_COUNTS, LARGE_LAYER_NODE_COUNTS])[timeline.nodes])
-    yield timeline
-    while 0 < len(timeline.ends) <= MOST_PANELS / 2:
-        yield (timeline := timeline.halved())
+    """The timeline with fewer nodes, then as it is, and then with its panels halved each time."""
+    yield timeline.coarser()
+    while True:
+        yield timeline
+        timeline = timeline.split()
 
 
 def settled(
     timeline: Timeline,
     solve: Callable[[Timeline], Answer],
     agree: Callable[[Answer, Answer], bool],
+    pieces: Callable[[Answer, Answer], Array] | None = None,
 ) -> tuple[Answer, Timeline]:
-    """The first answer that agrees with the one before it, and the timeline that gave it."""
-    last = None
-    for finer in refinements(timeline):
+    """An answer that agrees with one that is coarser on every panel, and its timeline.
+
+    Where they differ, `pieces` may know which panels to split. Otherwise all of them are halved.
+    """
+
+    def attempt(timeline: Timeline) -> Answer | None:
         try:
-            answer = solve(finer)
+            return solve(timeline)
         except UnsettledError:
-            continue
-        if last is not None and agree(answer, last):
-            return answer, finer
-        last = answer
-    raise UnsettledError(
-        f"The backward equations do not meet their tolerance within {MOST_PANELS:,} panels. Ask "
-        "for a shorter interval or smaller counts, or allow an absolute error with atol=."
-    )
+            return None
+
+    old, new, is_stale = attempt(timeline.coarser()), attempt(timeline), False
+    while new is None or old is None or is_stale or not agree(new, old):
+        counts = pieces(new, old) if pieces and new is not None and old is not None else 1
+        if np.max(counts) > 1:
+            timeline, is_stale = timeline.split(counts), True
+            new = attempt(timeline)
+        elif is_stale:
+            old, is_stale = attempt(timeline.coarser()), False
+        else:
+            timeline = timeline.split()
+            old, new = new, attempt(timeline)
+    return new, timeline

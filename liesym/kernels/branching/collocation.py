@@ -4,6 +4,7 @@ With q nodes the method has the order 2q - 1 and is L-stable, so the width of a 
 how the solution varies, and not by stiffness (Hairer and Wanner, Solving ODEs II, section IV.5).
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -49,10 +50,20 @@ class Green:
             carried[panel, :, panel * size : (panel + 1) * size] = np.eye(size)
         self.carried = carried.reshape(panels * size, -1)
 
-    def solve(self, start: Array, forcing: Array) -> Array:
-        """[node, member, column], from start[member, column] and f in the shape of the result."""
+    def solve(
+        self, start: Array, forcing: Array, mend: Callable[[Array], Array] | None = None
+    ) -> Array:
+        """[node, member, column], from start[member, column] and f in the shape of the result.
+
+        `mend` may improve the value at the start of each panel.
+        """
         size, columns = start.shape
         nodes = self.forced @ forcing.reshape(len(self.free), -1, columns)
-        gains = np.concatenate([start[None], nodes[:-1, -size:]]).reshape(-1, columns)
-        nodes += self.free @ (self.carried @ gains).reshape(-1, size, columns)
+        if mend:
+            for own, free in zip(nodes, self.free, strict=True):
+                own += free @ start
+                start = mend(own[-size:])
+        else:
+            gains = np.concatenate([start[None], nodes[:-1, -size:]]).reshape(-1, columns)
+            nodes += self.free @ (self.carried @ gains).reshape(-1, size, columns)
         return nodes.reshape(forcing.shape)

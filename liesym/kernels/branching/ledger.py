@@ -20,6 +20,8 @@ ROUGH_TAIL = 2e-6
 VERY_ROUGH_TAIL = 1e-2
 # The saddle point is read from terms up to this far apart, which spans the gaps that litters leave.
 SLOPE_REACH = 6
+# Smaller terms have lost digits to underflow.
+UNRELIABLE = 1e-304
 
 
 class Ledger:
@@ -48,6 +50,7 @@ class Ledger:
             )
             tails = abs(flat @ block.rule.tail) @ np.ones(2)
             sizes = abs(flat @ block.rule.running[-1]) + tails
+            tails[sizes < UNRELIABLE] = 0
             self.notes[series].append((tails.reshape(shape), sizes.reshape(shape)))
 
     def pieces(self, tilt: Array, is_decay_kept: bool = False) -> Array:
@@ -76,8 +79,8 @@ def local_tilt(grid: Array, state: Array) -> Array:
     """Minus the slope of the logarithm of a grid at a state, along each axis."""
     tilt = np.zeros(len(state))
     for axis, count in enumerate(state):
-        low = max(count - SLOPE_REACH, 0)
+        low = max(count - SLOPE_REACH - count // 16, 0)
         line = abs(grid[(*state[:axis], slice(low, max(count, 1) + 1), *state[axis + 1 :])])
-        if len(used := np.flatnonzero(line)) > 1:
+        if len(used := np.flatnonzero(line > UNRELIABLE)) > 1:
             tilt[axis] = (np.log(line[used[0]]) - np.log(line[used[-1]])) / np.ptp(used)
     return np.nan_to_num(tilt)

@@ -74,6 +74,8 @@ def solve_layer(
     is_probability &= abs(first.imag).max() < 1e-18 and all(
         abs(x.u.imag).max() < 1e-18 and abs(x.terms - 0.5).max() <= 0.5 for x in psi.values()
     )
+    # Growth magnifies the rounding of psi while that is near 1, so it must not be carried far.
+    mend = None if is_linear or block.panels == 1 else _exact_forms
     for _ in range(NEWTON_STEPS):
         psi.update({kind: Series(*values[:, member]) for member, kind in enumerate(layer)})
         jacobian, rest = _linearised(channels, block, layer, psi)
@@ -90,7 +92,7 @@ def solve_layer(
         if green is None or not is_linear:
             green = Green(block.rule, shared.reshape(block.panels, -1, size, size))
         forcing = rest.transpose(3, 1, 0, 2).reshape(nodes, size, -1)
-        solved = green.solve(first.swapaxes(0, 1).reshape(size, -1), forcing)
+        solved = green.solve(first.swapaxes(0, 1).reshape(size, -1), forcing, mend)
         solved = solved.reshape(nodes, size, 2, points).transpose(2, 1, 3, 0)
         if is_probability and not is_linear and last > 1e-3:
             # Newton's steps rise to the solution from 0, so one that leaves [0, 1] starts there.
@@ -109,6 +111,12 @@ def solve_layer(
             return None
     psi.update({kind: Series(*values[:, member]) for member, kind in enumerate(layer)})
     return green
+
+
+def _exact_forms(values: Array) -> Array:
+    """The columns psi and then u, both from whichever is nearer 0."""
+    psi, u = values[:, : values.shape[1] // 2], values[:, values.shape[1] // 2 :]
+    return np.where(np.tile(abs(u) < 0.5, 2), np.hstack([1 + u, u]), np.hstack([psi, psi - 1]))
 
 
 def _change(block: Block, new: Array, old: Array) -> float:

@@ -30,8 +30,8 @@ MOST_TAIL_ROUNDS = 24
 ROUNDING = 1e-12
 # Series seldom fill their box, so blocks are sized for one part in so many of it.
 BOX_SHARE = 4
-# A term of order n varies on a panel like a polynomial of a degree near this times sqrt(n).
-PANELS_PER_ROOT = 0.3
+# A term of order n varies about sqrt(n) times as fast as the first, and needs panels to match.
+FINENESS_PER_ROOT = 0.3
 
 
 class Expansion:
@@ -40,7 +40,7 @@ class Expansion:
     def __init__(self, question: Question, box: Box, scales: Array | None = None) -> None:
         check_grid(*box)
         self.question, self.box, self.scales = question, box, scales
-        self.timeline = question.timeline(PANELS_PER_ROOT * np.sqrt(sum(box)))
+        self.timeline = question.timeline(max(1, FINENESS_PER_ROOT * np.sqrt(sum(box))))
         self.ledger = Ledger(box, 1 + len(question.job.wrt))
 
     def flow(self, timeline: Timeline) -> Flow:
@@ -167,10 +167,12 @@ def _far_in_a_tail(question: Question, state: Array, known: Timeline) -> Array:
         if not is_within_support(flow, state[None])[0]:
             return np.append(LOG_ZERO, np.zeros(len(question.job.wrt)))
         tilt, safe_share = saddle_of(flow)
-        if (pieces := expansion.ledger.pieces(tilt, is_decay_kept=True)).max() > 1:
+        is_reached = np.isfinite(tilted_logarithm(flow, tilt))
+        pieces = expansion.ledger.pieces(tilt * (is_reached or safe_share), is_decay_kept=True)
+        if pieces.max() > 1:
             timeline = timeline.split(pieces)
             continue
-        if np.isfinite(tilted_logarithm(flow, tilt)):
+        if is_reached:
             value, timeline = settled(timeline, partial(logarithm, tilt), agree)
             if np.isfinite(value):
                 return np.array([value, *question.slopes(timeline, partial(logarithm, tilt))])

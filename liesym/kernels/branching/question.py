@@ -51,8 +51,8 @@ class Question:
         kept = set(self.process.types) - self.horizon.gone
         return self.founders * [kind in kept for kind in range(self.founders.shape[1])]
 
-    def timeline(self, fewest: float = 1) -> Timeline:
-        return timeline_of(self.horizon.job, self.process, self.horizon.statements, fewest)
+    def timeline(self, fineness: float = 1) -> Timeline:
+        return timeline_of(self.horizon.job, self.process, self.horizon.statements, fineness)
 
     def start_laws(self, timeline: Timeline) -> Iterator[tuple[int, Law]]:
         for kind, text in self.starts:

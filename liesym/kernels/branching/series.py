@@ -7,6 +7,7 @@ counts stay exactly 0. Values at points are the case of a box with no axes.
 from collections.abc import Iterable, Iterator
 from functools import reduce
 from math import prod
+from string import ascii_letters
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +64,12 @@ def overlap(first: Array, second: Array, state: Box) -> tuple[Array, Array, Box]
 
 
 def product_term(first: Array, second: Array, state: Box) -> Array:
-    """One term of a product, at each node."""
+    """One term of a product at each node, past the origin and within the second's extent."""
+    if len(state) == 1 and len(first) == 2:
+        return first[0] * second[state] + first[1] * second[state[0] - 1]
     left, right, _ = overlap(first, second, state)
-    axes = [*range(len(state)), ...]
-    return np.einsum(left, axes, right, axes, [...])
+    axes = ascii_letters[: len(state)]
+    return np.einsum(f"{axes}Z,{axes}Z->Z", left, right)
 
 
 def later_states(extent: Box) -> Iterator[Box]:

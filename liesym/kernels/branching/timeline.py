@@ -161,8 +161,8 @@ class Timeline:
         ]
 
 
-def timeline_of(job: Job, process: Process, statements: Statements, fewest: float = 1) -> Timeline:
-    """Panels that resolve the rates and the transients, and of which there are `fewest` or more."""
+def timeline_of(job: Job, process: Process, statements: Statements, fineness: float = 1) -> Timeline:
+    """Panels that resolve the rates and the transients, the latter `fineness` times as finely."""
     events = statements.happenings(job.t0[0], job.t[0], job.values)[::-1]
     job = job.model.functions.prepare(job) if job.model.functions else job
     job = job._replace(breakpoints=np.union1d(job.breakpoints, [time for time, _ in events]))
@@ -176,12 +176,12 @@ def timeline_of(job: Job, process: Process, statements: Statements, fewest: floa
 
     panels, (_, _, speeds) = refine_panels(job._replace(wrt=()), estimate, judge, 64)
     kinks, ends, starts = set(first_panels(job).end.tolist()), [], []
-    kink, widest = job.t[0], 1.001 * (job.t[0] - job.t0[0]) / fewest
+    kink = job.t[0]
     for start, end, speed in np.c_[panels.start, panels.end, speeds][::-1].tolist():
         kink = end if end in kinks else kink
         while end > start:
-            first = max(FIRST_EVENTS / (speed + 1e-300), 1e-13 * abs(end))
-            width = min(max(first, WIDENING * (kink - end)), widest)
+            first = max(min(FIRST_EVENTS / (speed + 1e-300), job.t[0] - job.t0[0]) / fineness, 1e-13 * abs(end))
+            width = max(first, WIDENING * (kink - end) / fineness**0.5)
             ends.append(end)
             starts.append(end := start if end - start < 1.3 * width else end - width)
     is_large = max(map(len, process.layers), default=0) > LARGE_LAYER

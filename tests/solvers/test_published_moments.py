@@ -7,7 +7,7 @@ import pytest
 
 import liesym as ls
 
-LINEAR = [1, 2, 3, 5, 6, 7, 9, 11, 13, 17, 19, 20, 22, 23, 24, 37]
+LINEAR = [1, 2, 3, 5, 6, 7, 9, 11, 13, 17, 19, 20, 22, 23, 24, 28, 37]
 
 
 def check(solver, folder):

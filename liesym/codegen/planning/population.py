@@ -1,5 +1,6 @@
 """A solver for independent individuals: one kernel a group, chosen by the form of its flow."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,7 @@ from liesym.codegen.planning.code import Call, Function, Name, Value
 from liesym.codegen.planning.plan import Plan, Rates
 from liesym.codegen.planning.process import process_of, vacancies_of, whole_numbers
 from liesym.codegen.planning.statements import population_statements
+from liesym.models.events import Event
 from liesym.models.laws import ARGUMENTS
 from liesym.population.record import Channel, Population
 from liesym.population.transitions import brief
@@ -41,7 +43,7 @@ class _Part:
     has_lineages: bool = False
 
 
-def population_plan(population: Population) -> Plan:
+def population_plan(population: Population, events: Sequence[Event] = ()) -> Plan:
     planner, species, groups = _Planner(population), population.species, population.groups()
     parts = [planner.part(group) for group in groups]
     visible = tuple(tuple(k for k in group if k < len(species)) for group in groups)
@@ -53,7 +55,7 @@ def population_plan(population: Population) -> Plan:
         method.append(f"For {', '.join(species[index] for index in group)}, {part.law}")
     batches = [batch.law for channel in population.channels for batch in channel.batches]
     attributes: dict[str, Value] = {
-        "_process": process_of(population, planner.rates),
+        "_process": process_of(population, planner.rates, events),
         "_statements": population_statements(population, batches),
         "_groups": visible,
         "_parts": tuple(part.kernel for part in parts if part.kernel),

@@ -1,32 +1,64 @@
 """A population as a solver holds it for the backward equations."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
-from liesym.codegen.analysis.calculus import slope, with_constant_functions
+from liesym.codegen.analysis.calculus import affine_parts, slope, with_constant_functions
 from liesym.codegen.analysis.periods import periods_of
 from liesym.codegen.planning.code import Call, Function
 from liesym.codegen.planning.plan import Rates
 from liesym.errors import UnsupportedError
+from liesym.models.events import Event
 from liesym.models.laws import ARGUMENTS
 from liesym.population.record import Channel, Population
 from liesym.population.transitions import brief
 
 
-def process_of(population: Population, rates: Rates) -> Call:
+def process_of(population: Population, rates: Rates, events: Sequence[Event]) -> Call:
+    """``events`` are all those of the model, also the ones that only set parameters."""
     _check_vacancies(population)
     t, changes = population.time, (x for event in population.events for x in event.changes)
     formulas = [value for channel in population.channels for value in channel.formulas]
     formulas += [value for change in changes for law in change.laws for value in law.arguments]
-    periods = periods_of(formulas, t)
-    repeats = periods or not with_constant_functions(sp.Tuple(*formulas)).has(t)
+    late, onsets = _in_the_long_run(sp.Tuple(*formulas), t)
+    periods = periods_of(list(late), t)
+    repeats = periods or not with_constant_functions(late).has(t)
+    schedules = [event.schedule for event in events if event.settings]
+    firsts = {x.first for x in schedules if x.period is not None and x.until is None}
+    seen = [value for x in population.quantities for law in x.laws for value in law.arguments]
+    are_events = onsets and firsts >= {*onsets, *_in_the_long_run(sp.Tuple(*seen), t)[1]}
+    late_seen = _in_the_long_run(sp.Tuple(*seen), t)[0]
+    are_events = (
+        are_events
+        and repeats
+        and (not late_seen.has(t) or periods_of([*late, *late_seen], t) == periods)
+    )
+    after = Function("_onsets", "values", "The rates repeat after these times.", onsets)
     summary = "The periods of the rates and of the events' laws."
+    laws = (batch.law for channel in population.channels for batch in channel.batches)
+    batches = {str(law): tuple(map(rates.formulas.index, law.arguments)) for law in laws}
     return Call(
         "Process",
         channels=tuple(_channel(channel, rates) for channel in population.channels),
         layers=tuple(map(tuple, population.layers())),
+        batches=tuple(batches.items()) or None,
         vacancies=vacancies_of(population),
         periods=Function("_repeats", "values", summary, periods) if repeats else None,
+        onsets=after if repeats and onsets else None,
+        are_onsets_events=True if are_events else None,
     )
+
+
+def _in_the_long_run(formulas: sp.Tuple, t: sp.Symbol) -> tuple[sp.Tuple, list[sp.Expr]]:
+    """The formulas once time has passed all their fixed thresholds, and those thresholds."""
+    truths, onsets = {}, set()
+    for condition in formulas.atoms(sp.Rel):
+        parts = affine_parts(condition.lhs - condition.rhs, t)
+        if parts and parts[1].is_number and parts[1] != 0:
+            truths[condition] = condition.func(parts[1], 0)
+            onsets.add(-parts[0] / parts[1])
+    return formulas.xreplace(truths), list(sp.ordered(onsets))
 
 
 def _channel(channel: Channel, rates: Rates) -> Call:

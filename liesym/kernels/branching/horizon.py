@@ -11,9 +11,9 @@ import numpy as np
 
 from liesym.kernels.branching.moments import Moments, common_period, interval_moments, over_span
 from liesym.kernels.branching.process import Process
-from liesym.kernels.branching.timeline import UnsettledError, timeline_of
+from liesym.kernels.branching.timeline import MOST_PANELS, UnsettledError, timeline_of
 from liesym.kernels.core.arrays import Array
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.batch import Formulas, Job, Values
 from liesym.kernels.core.statements import Statements
 from liesym.kernels.quadrature.panels import TooManyPanelsError
 from liesym.kernels.quadrature.rates import checked_rates
@@ -31,8 +31,6 @@ DOUBLINGS = 64
 # While a population remembers, a past that does not repeat is searched this many times as far back
 # as the times and the lifetimes in question.
 SEARCHED_PAST = 1000
-# A past that does not repeat is followed back over this many panels at a time, at most.
-PAST_PANELS = 4000
 
 
 class Horizon(NamedTuple):
@@ -67,11 +65,41 @@ def _no_limit(names: list[str], history: list[Moments]) -> ValueError:
     elif new.variances[founder, kind] > 1.2 * old.variances[founder, kind]:
         reason = f"births balance deaths, so the variance of {names[kind]} grows without bound"
     else:
-        reason = f"the mean of {names[kind]} does not settle"
+        reason = f"the mean of {names[kind]} does not settle, as far back as it can be followed,"
     return ValueError(
         f"There is no limit for t0 = -inf: {reason} as the start moves back. Give a finite t0, "
         "or ask with species= for quantities that do settle."
     )
+
+
+def _for_ever(job: Job, process: Process, statements: Statements) -> tuple[Job, Statements]:
+    """Carry the events that set parameters without end back to the infinite past."""
+    if not (process.are_onsets_events and process.periods):
+        return job, statements
+    model, periods = job.model, process.periods
+    period = common_period(over_span(job, 0, 0), process, statements._replace(events=()))
+    for name in job.wrt:
+        if periods(job.values) != periods({**job.values, name: 2 * job.values[name] + 1}):
+            raise ValueError(
+                f"With t0 = -inf, the period {name!r} has no derivative in this model."
+            )
+    if period == np.inf:
+        raise ValueError(
+            "With t0 = -inf, events that set parameters need a period in common with each other "
+            "and with the rates, which then cannot be callables. Give a finite t0."
+        )
+    first = max(process.onsets(job.values)) + period
+
+    def later(formulas: Formulas) -> Formulas:
+        def shifted(t: Array, values: Values) -> object:
+            skipped = np.ceil(np.maximum(first - t, 0) / period) * period if period else first - t
+            return formulas(t + skipped, values)
+
+        return shifted
+
+    model = model._replace(rates=later(model.rates), gradients=later(model.gradients))
+    laws, slopes = later(statements.laws), later(statements.slopes)
+    return job._replace(model=model), statements._replace(laws=laws, slopes=slopes)
 
 
 def horizon_of(job: Job, process: Process, statements: Statements) -> Horizon:
@@ -82,12 +110,11 @@ def horizon_of(job: Job, process: Process, statements: Statements) -> Horizon:
         if not 0 < common_period(latest, process, statements) < latest.t - latest.t0:
             return Horizon(job, statements)
     else:
-        statements = statements._replace(are_perpetual=True)
+        job, statements = _for_ever(job, process, statements._replace(are_perpetual=True))
     if not types:
         return Horizon(over_span(job, t, t), statements)
     order = 1 if all(map(process.is_linear, process.layers)) else 2
-    spans, history = _past_moments(job, process, statements, order)
-    is_settled = len(history) > 1 and _steady(*history[:-3:-1]).all()
+    spans, history, is_settled = _past_moments(job, process, statements, order)
     if np.isfinite(t0):
         whole = interval_moments(job, process, statements, order)
         is_small = whole.means[:-1] < FORGOTTEN
@@ -114,8 +141,8 @@ def horizon_of(job: Job, process: Process, statements: Statements) -> Horizon:
 
 def _past_moments(
     job: Job, process: Process, statements: Statements, order: int
-) -> tuple[list[float], list[Moments]]:
-    """Ever longer spans before t, and the moments over each, until these stop changing."""
+) -> tuple[list[float], list[Moments], bool]:
+    """Ever longer spans before t, and the moments over each, and whether these stop changing."""
     t0, t = job.t0[0], job.t[0]
 
     def between(older: float, newer: float) -> Moments:
@@ -139,7 +166,7 @@ def _past_moments(
         older = over_span(job, t - 2 * span, t - span)
         try:
             is_new = period == np.inf == common_period(older, process, statements)
-            if is_new and len(timeline_of(older, process, statements).ends) > PAST_PANELS:
+            if is_new and len(timeline_of(older, process, statements).ends) > MOST_PANELS:
                 break
             new = last.after(last if period < np.inf else between(2 * span, span))
         except (UnsettledError, TooManyPanelsError):
@@ -149,8 +176,8 @@ def _past_moments(
         if not new.variances.max() < 1 / FORGOTTEN**2:
             break
         if _steady(new, last).all() and (span > reach or _has_forgotten(process, statements, new)):
-            break
-    return spans, history
+            return spans, history, True
+    return spans, history, False
 
 
 def _has_forgotten(process: Process, statements: Statements, moments: Moments) -> bool:

@@ -129,6 +129,9 @@ def common_period(job: Job, process: Process, statements: Statements) -> float:
     """That of the rates and of the events within a job: 0 if nothing varies, and inf if none."""
     if process.periods is None or job.has_callables:
         return np.inf
+    is_perpetual = statements.are_perpetual and process.are_onsets_events
+    if not is_perpetual and job.t0 < max(process.onsets(job.values), default=-np.inf):
+        return np.inf
     periods = list(process.periods(job.values))
     for event in statements.events:
         schedule = statements.schedule(event, job.values)
@@ -167,5 +170,6 @@ def interval_moments(
     turns = [
         float(x) for each in schedules for x in (each.first, each.until) if not each.is_perpetual
     ]
+    turns += map(float, process.onsets(job.values))
     edges = [job.t0[0], *sorted({x for x in turns if job.t0[0] < x < job.t[0]}), job.t[0]]
     return reduce(lambda done, more: more.after(done), (folded(*x) for x in pairwise(edges)))

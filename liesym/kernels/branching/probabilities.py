@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from math import prod
 
 import numpy as np
@@ -13,7 +13,14 @@ from liesym.kernels.branching.ledger import Ledger, local_tilt
 from liesym.kernels.branching.question import Question
 from liesym.kernels.branching.series import Box, Series, corner, series_products
 from liesym.kernels.branching.stationary import stationary_grids
-from liesym.kernels.branching.substitution import Flow, certain, flowed, observed, started
+from liesym.kernels.branching.substitution import (
+    Flow,
+    certain,
+    flow_distance,
+    flowed,
+    observed,
+    started,
+)
 from liesym.kernels.branching.tails import is_within_support, saddle_of, tilted_logarithm
 from liesym.kernels.branching.timeline import Timeline, settled
 from liesym.kernels.core.arrays import Array
@@ -78,21 +85,33 @@ def probability_grids(question: Question, box: Box, atol: float) -> Array:
     """[case, *box]."""
     if (found := stationary_grids(question, box)) is not None:
         return found[0]
-    expansion = Expansion(question, box)
+    expansion, flows = Expansion(question, box), list[Flow]()
 
-    def solve(timeline: Timeline) -> Array:
-        return np.array(list(expansion.grids(expansion.flow(timeline), question.remembered)))
+    @lru_cache(maxsize=2)
+    def grids_of(number: int) -> Array:
+        return np.array(list(expansion.grids(flows[number], question.remembered)))
 
-    def differ(new: Array, old: Array) -> Array:
-        allowed = np.maximum(atol / 2, ROUNDING * new) if atol else AGREEMENT * new + 1e-308
-        return ~(abs(new - old) <= allowed)
+    def solve(timeline: Timeline) -> int:
+        flows.append(expansion.flow(timeline))
+        return len(flows) - 1
 
-    def pieces(new: Array, old: Array) -> Array:
-        case = differ(new, old).reshape(len(new), -1).any(axis=1).argmax()
-        states = np.argwhere(differ(new[case], old[case]))
-        return expansion.pieces(new[case], states) if len(states) else np.ones(1)
+    def differ(new: int, old: int) -> Array:
+        values = grids_of(new)
+        allowed = np.maximum(atol / 2, ROUNDING * values) if atol else AGREEMENT * values + 1e-308
+        return ~(abs(values - grids_of(old)) <= allowed)
 
-    grids, _ = settled(expansion.timeline, solve, lambda *pair: not differ(*pair).any(), pieces)
+    def agree(new: int, old: int) -> bool:
+        founders = certain(question.remembered.max(axis=0))
+        pair = (started(flows[number], founders) for number in (new, old))
+        return bool(atol and flow_distance(*pair) <= atol / 2) or not differ(new, old).any()
+
+    def pieces(new: int, old: int) -> Array:
+        is_off = differ(new, old)
+        case = is_off.reshape(len(is_off), -1).any(axis=1).argmax()
+        states = np.argwhere(is_off[case])
+        return expansion.pieces(grids_of(new)[case], states) if len(states) else np.ones(1)
+
+    grids = grids_of(settled(expansion.timeline, solve, agree, pieces)[0])
     # What is negative is so within the error that was just checked.
     return np.maximum(grids, 0)
 

@@ -28,10 +28,16 @@ class Process(NamedTuple):
     channels: tuple[Channel, ...]
     # The classes of types that can all give rise to each other, with offspring first.
     layers: tuple[tuple[int, ...], ...]
+    # The text of each law of a batch, with the places among the rates of its arguments.
+    batches: tuple[tuple[str, tuple[int, ...]], ...] = ()
     vacancies: Vacancies | None = None
     # The periods of the rates and of the events' laws. There are none if these are constant, and
     # there is no such function unless they all repeat.
     periods: Formulas | None = None
+    # They repeat only after the latest of these times.
+    onsets: Formulas = lambda values: []
+    # Whether those are just the first times of events that set parameters without end.
+    are_onsets_events: bool = False
 
     @property
     def types(self) -> list[int]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, solve_banded
 
 from liesym.kernels.branching.compounding import composed
+from liesym.kernels.branching.moments import common_period
 from liesym.kernels.branching.question import COMPLEX_STEP, Question
 from liesym.kernels.branching.series import Box, Series
 from liesym.kernels.core.arrays import Array
@@ -24,9 +25,9 @@ MOST_COPIES = 1000
 
 def _has_that_form(question: Question) -> bool:
     job, process, statements = question.job, question.process, question.statements
-    if job.t0[0] > -np.inf or job.has_callables or statements.events or question.starts:
+    if job.t0[0] > -np.inf or statements.events or question.starts:
         return False
-    if process.periods is None or process.periods(job.values) or len(process.layers) != 2:
+    if len(process.layers) != 2 or common_period(job, process, statements):
         return False
     (product, *others), states = process.layers
     if others or question.names != statements.species[product : product + 1]:

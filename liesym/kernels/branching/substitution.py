@@ -59,6 +59,17 @@ class Flow(NamedTuple):
         return series_products((composed(*pair, self.box) for pair in pairs), self.box)
 
 
+def flow_distance(first: Flow, second: Flow) -> float:
+    """A bound on the difference between the two in any probability, by coupling each individual."""
+
+    def between(one: Array, other: Array) -> float:
+        return abs(padded_sum(one, -other)).sum()
+
+    pairs = zip(first.factors, second.factors, strict=True)
+    lines = (law.mean * between(a.terms, b.terms) for (law, a), (_, b) in pairs)
+    return sum(lines, between(first.phi, second.phi))
+
+
 def observed(
     timeline: Timeline, names: Sequence[str], variables: Sequence[Series], box: Box
 ) -> Flow:

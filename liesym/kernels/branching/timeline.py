@@ -10,10 +10,10 @@ from liesym.kernels.branching.collocation import RadauRule, radau_rule
 from liesym.kernels.branching.process import Process
 from liesym.kernels.core.arrays import Array, ragged_ranges
 from liesym.kernels.core.batch import Job
-from liesym.kernels.core.laws import Law
+from liesym.kernels.core.laws import Law, checked_law, katz_law, law_name
 from liesym.kernels.core.statements import Event, Nudge, Statements
 from liesym.kernels.quadrature.adaptive import refine_panels
-from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels, panel_rule
+from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels
 from liesym.kernels.quadrature.rates import Sampled, _rate_slopes, checked_rates
 
 Answer = TypeVar("Answer")
@@ -120,15 +120,15 @@ class Timeline:
         if self.nudge:
             slopes = _rate_slopes(job._replace(wrt=(self.nudge.name,)), rows, times)[0]
             rates = rates + self.nudge.step * slopes
-        return self._with_laws((rates * widths[:, None]).reshape(len(rates), -1), times.ravel())
+        return self._scaled(rates.reshape(len(rates), -1), widths.repeat(self.nodes))
 
-    def _with_laws(self, rates: Array, times: Array) -> Block:
-        texts = {text for channel in self.process.channels for _, text in channel.leaves} - {"1"}
-        return Block(radau_rule(self.nodes), rates, {x: self.law(x, times) for x in texts})
+    def _scaled(self, rates: Array, widths: Array) -> Block:
+        laws = batch_laws(self.process, rates, is_checked=not self.nudge)
+        return Block(radau_rule(self.nodes), rates * widths, laws)
 
-    def _instant(self, time: Array, integrals: Array) -> Block:
-        """A block that takes no time, over which the rates have these tiny integrals."""
-        return self._with_laws(np.outer(integrals, np.ones(self.nodes)), np.full(self.nodes, time))
+    def _instant(self, rates: Array, width: complex) -> Block:
+        """A block that is as short as a nudge, and may run the other way."""
+        return self._scaled(np.outer(rates, np.ones(self.nodes)), np.asarray(width))
 
     def _event_steps(self, time: Array, event: Event) -> Iterator[Block | Jump]:
         statements, values, nudge = self.statements, self.job.values, self.nudge
@@ -137,14 +137,14 @@ class Timeline:
         # An event that comes a little later has that much more of the flow before it.
         if nudge and nudge.delay:
             later = time + edge_margin(time, self.job.t - self.job.t0)
-            moved = nudge.delay * checked_rates(self.job, np.zeros(1, int), later[None])[:, 0, 0]
-            yield self._instant(time, -moved)
+            rates = checked_rates(self.job, np.zeros(1, int), later[None])[:, 0, 0]
+            yield self._instant(rates, -nudge.delay)
         for name, kept, added in event.changes:
             laws = [statements.law(text, time, values, nudge) for text in (kept, *added)]
             if (kind := statements.species.index(name)) in self.process.types:
                 yield Jump(kind, laws[0].mean, laws[1:])
         if nudge and nudge.delay:
-            yield self._instant(time, moved)
+            yield self._instant(rates, nudge.delay)
 
     def _moved_switches(self) -> list[tuple[Array, list[Block]]]:
         """A rate whose jump moves with the parameter has a delta function in its derivative."""
@@ -152,16 +152,31 @@ class Timeline:
         if not (self.nudge and switches and len(self.starts)):
             return []
         panels = Panels(np.zeros(len(self.starts), int), self.starts, self.ends)
-        job = self.job._replace(wrt=(self.nudge.name,))
-        heights = switches.impulse(job, panels)[0]
-        integrals = self.nudge.step * heights * (self.ends - self.starts) * panel_rule().weights[0]
-        return [
-            (self.starts[panel], [self._instant(self.starts[panel], integrals[:, panel])])
-            for panel in np.flatnonzero(heights.any(axis=0))
-        ]
+        job, step, marks = self.job._replace(wrt=(self.nudge.name,)), self.nudge.step, []
+        for _, places, lengths, before, after in switches.sweeps(job, panels):
+            for (stretch, place), length in np.ndenumerate(lengths):
+                pair = ((after, step * length), (before, -step * length))
+                blocks = [self._instant(x[:, stretch, place], width) for x, width in pair]
+                marks += [(self.starts[places[place]], blocks)] if length else []
+        return marks
 
 
-def timeline_of(job: Job, process: Process, statements: Statements, fineness: float = 1) -> Timeline:
+def batch_laws(process: Process, rates: Array, is_checked: bool = True) -> dict[str, Law]:
+    """By text, the law of each litter and batch, from the rates at some nodes."""
+    texts = {text for channel in process.channels for _, text in channel.leaves} - {"1"}
+    laws = {x: katz_law("fixed", [np.array(float(x))]) for x in texts if x.isdigit()}
+    for text, places in process.batches:
+        if text in texts:
+            arguments = list(rates[list(places)])
+            laws[text] = (
+                checked_law(text, arguments) if is_checked else katz_law(law_name(text), arguments)
+            )
+    return laws
+
+
+def timeline_of(
+    job: Job, process: Process, statements: Statements, fineness: float = 1
+) -> Timeline:
     """Panels that resolve the rates and the transients, the latter `fineness` times as finely."""
     events = statements.happenings(job.t0[0], job.t[0], job.values)[::-1]
     job = job.model.functions.prepare(job) if job.model.functions else job
@@ -169,18 +184,24 @@ def timeline_of(job: Job, process: Process, statements: Statements, fineness: fl
     own = [channel.rate for channel in process.channels if channel.source is not None]
 
     def estimate(_: Panels, sampled: Sampled) -> tuple[Array, Array, Array]:
-        return sampled.error, sampled.size, sampled.rates[0, own].max(axis=(0, 2), initial=0)
+        return sampled.error, sampled.size, sampled.rates[0].max(axis=-1).T
 
     def judge(_: Panels, found: tuple[Array, ...], __: int) -> Array:
         return (found[0] / (found[1].sum(axis=0) + 1e-300)).max(axis=1, initial=0)
 
-    panels, (_, _, speeds) = refine_panels(job._replace(wrt=()), estimate, judge, 64)
+    panels, (_, _, peaks) = refine_panels(job._replace(wrt=()), estimate, judge, 64)
     kinks, ends, starts = set(first_panels(job).end.tolist()), [], []
-    kink = job.t[0]
+    # A geometric burst of mean b has a pole, which lies 1 / b of a lifetime from the start.
+    bursts = [at for text, at in process.batches if law_name(text) == "geometric"]
+    kink, speeds = job.t[0], peaks[:, own].max(axis=1, initial=0)
+    speeds *= 1 + peaks[:, [mean for (mean,) in bursts]].max(axis=1, initial=0)
     for start, end, speed in np.c_[panels.start, panels.end, speeds][::-1].tolist():
         kink = end if end in kinks else kink
         while end > start:
-            first = max(min(FIRST_EVENTS / (speed + 1e-300), job.t[0] - job.t0[0]) / fineness, 1e-13 * abs(end))
+            first = max(
+                min(FIRST_EVENTS / (speed + 1e-300), job.t[0] - job.t0[0]) / fineness,
+                1e-13 * abs(end),
+            )
             width = max(first, WIDENING * (kink - end) / fineness**0.5)
             ends.append(end)
             starts.append(end := start if end - start < 1.3 * width else end - width)

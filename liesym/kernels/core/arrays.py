@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 Array = np.ndarray
 
@@ -54,7 +54,8 @@ def toeplitz_rows(first: Array, size: int) -> Array:
     """The upper triangular matrix whose row i is `first` moved i places to the right."""
     padded = np.zeros(2 * size)
     padded[size : size + len(first)] = first[:size]
-    return sliding_window_view(padded, size)[:0:-1].copy()
+    # Each row starts one item earlier. The checks of sliding_window_view cost more than the copy.
+    return as_strided(padded[size:], (size, size), (-padded.itemsize, padded.itemsize)).copy()
 
 
 def convolve_last(grid: Array, weights: Array) -> Array:

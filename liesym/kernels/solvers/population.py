@@ -481,6 +481,8 @@ class PopulationSolver(RoutingSolver):
         # A vacancy is known only through the counts of all its species.
         counted = self._counted(self.species if self._process.vacancies else names)
         parts = [part for part in self._parts if part.has_law and counted & {*part.species}]
+        # A part's own formulas know nothing of events that have set parameters for ever.
+        parts = [] if t0 == -np.inf and self._process.are_onsets_events else parts
         simulated = frozenset(counted.difference(*(part.species for part in parts)))
         sampler = PathSampler(self._process, self._statements, names, parts, simulated, generator)
         counts = np.stack([np.broadcast_to(count, (sets, size)) for count in first], axis=-1)

@@ -33,6 +33,8 @@ from liesym.kernels.solvers.base import BaseSolver, finite_result
 
 # Past this count, the rounding of a chance spoils a log-probability.
 LARGEST_LOGGED_COUNT = 10**9
+# Past this many periods, the backward equations are the quicker, because they forget.
+FOLDED_PERIODS = 5000
 # The size given to a rate of zero that has a derivative, so that its logarithm can carry that.
 RATE_FLOOR = 1e-150
 
@@ -123,8 +125,9 @@ class RoutingSolver(BaseSolver):
 
     def _marginal(self, names: Sequence[str], asked: Queries) -> Marginal:
         statements = self._statements
-        is_autonomous = self._is_autonomous and self._process.periods is not None
-        is_autonomous &= not (statements.events or statements.quantities or asked.starts)
+        is_autonomous = self._is_autonomous and not (
+            statements.events or statements.quantities or asked.starts
+        )
         return Marginal(self._process, statements, tuple(names), asked.starts, is_autonomous)
 
     def _counted(self, names: Sequence[str]) -> set[int]:
@@ -133,11 +136,18 @@ class RoutingSolver(BaseSolver):
         return {self.species.index(species) for species, _ in pairs}
 
     def _plain_parts(self, asked: Queries) -> list[Part]:
-        """Those that no random start, timed event or infinite past bears on."""
-        events, index = self._statements.events, self.species.index
-        touched = {*dict(asked.starts), *(index(x.species) for y in events for x in y.changes)}
-        is_finite = asked.job.t0.min(initial=0) > -np.inf
-        return [part for part in self._parts if is_finite and touched.isdisjoint(part.species)]
+        """Those that no random start, timed event or very long past bears on."""
+        statements, job, touched = self._statements, asked.job, set(dict(asked.starts))
+        for event in statements.events:
+            schedule = statements.schedule(event, job.values)
+            if (schedule.passed(job.t0) != schedule.passed(job.t)).any():
+                touched.update(self.species.index(change.species) for change in event.changes)
+        is_short, process = -np.inf not in job.t0.tolist(), self._process
+        if process.periods and process.onsets(job.values):
+            # A part would take these periods one by one, since they do not reach back for ever.
+            for period in process.periods(job.values):
+                is_short &= bool((job.t - job.t0 < FOLDED_PERIODS * abs(period)).all())
+        return [part for part in self._parts if is_short and touched.isdisjoint(part.species)]
 
     def _factors(
         self, names: Sequence[str], asked: Queries
@@ -164,6 +174,11 @@ class RoutingSolver(BaseSolver):
     def _grids(
         self, names: Sequence[str], asked: Queries, grid: tuple[int, ...], atol: float = 0
     ) -> Array:
+        if len(asked.job.t) == len(self._parts) == 1 and names is self.species and len(asked.row):
+            # The commonest call takes a tenth of a millisecond, so it skips the search for factors.
+            for part in self._plain_parts(asked):
+                if part.has_law and len(part.species) == len(names):
+                    return finite_result(part.pmf(*asked[:3], grid), "A probability")
         result = np.empty((0, *grid))
         factors = list(self._factors(names, asked)) if len(asked.row) else []
         for number, (places, kernel) in enumerate(factors):

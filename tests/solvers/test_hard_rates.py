@@ -155,6 +155,16 @@ def test_gradients_of_switches_and_powers(text, numbers):
     check_gradient(text, numbers)
 
 
+def test_the_time_at_which_bursts_of_parents_grow_has_a_derivative():
+    text = "-> geometric(1 + (t > c)) M; 1 + (t > c) | M -> M + P; M | M -> ; M | P -> ; P"
+    check_gradient(text, {"c": 3.5}, {"M": [1] * 11, "P": [1, 2] * 5 + [1]})
+
+
+def test_a_steep_pole_in_a_model_with_offspring_of_another_species():
+    solver = solver_of("M -> M + P; k*t^(k - 1)*M")(k=0.1)
+    assert_allclose(solver.pmf(2, {"M": 1}, 5, species="P"), poisson.pmf(range(6), 2**0.1), 1e-8)
+
+
 def test_the_gradient_of_a_stiff_chain():
     counts = {"A": [3, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0], "B": COUNTS}
     check_gradient(STIFF, {"k": 1e5, "d": 0.3}, counts)

@@ -43,12 +43,12 @@ class Green:
         inverse = inverse.reshape(panels, -1, nodes, size)
         self.free = inverse.sum(axis=2)
         self.forced = (rule.running.T @ inverse).reshape(panels, nodes * size, -1)
-        # From the first start and each panel's own gain, to the start of each panel.
+        # From the first start and each panel's own gain, to the start of each panel, and on.
         carried = np.zeros((panels, size, panels * size), inverse.dtype)
         for panel in range(panels):
             carried[panel] = self.free[panel - 1, -size:] @ carried[panel - 1]
             carried[panel, :, panel * size : (panel + 1) * size] = np.eye(size)
-        self.carried = carried.reshape(panels * size, -1)
+        self.carried = (self.free @ carried).reshape(-1, panels * size)
 
     def solve(
         self, start: Array, forcing: Array, mend: Callable[[Array], Array] | None = None
@@ -63,7 +63,9 @@ class Green:
             for own, free in zip(nodes, self.free, strict=True):
                 own += free @ start
                 start = mend(own[-size:])
-        else:
-            gains = np.concatenate([start[None], nodes[:-1, -size:]]).reshape(-1, columns)
-            nodes += self.free @ (self.carried @ gains).reshape(-1, size, columns)
+            return nodes.reshape(forcing.shape)
+        gains = np.empty((len(nodes), size, columns), nodes.dtype)
+        gains[0], gains[1:] = start, nodes[:-1, -size:]
+        nodes = nodes.reshape(-1, columns)
+        nodes += self.carried.dot(gains.reshape(-1, columns))
         return nodes.reshape(forcing.shape)

@@ -146,7 +146,8 @@ def _expand_layer(
             left = reduce(unfolding.product, own[:-1]).terms
             products.append((member, left, own[-1].terms, weight.ravel()))
         elif weight.size > nodes or not any(own[0] is psi[kind] for kind in layer):
-            products.append((member, weight, reduce(unfolding.product, own).terms, None))
+            right = reduce(unfolding.product, own).terms
+            products.append((member, weight, right, None))
     work = sum(term_work(left.shape[:-1], extent, extent, nodes) for _, left, _, _ in products)
     steps = terms[0, ..., 0].size
     ledger.spend(
@@ -157,15 +158,18 @@ def _expand_layer(
         solved = green.solve(first.reshape(steps, -1).T, columns)
         terms.reshape(len(layer), steps, nodes)[:, 1:] = solved.transpose(1, 2, 0)[:, 1:]
         return
+    by_state = np.moveaxis(terms, 0, -1)
     for state in later_states(extent):
         # The layer's own term is still 0 here: what is linear in it belongs to the Jacobian.
-        unfolding.find(state)
+        if unfolding.recurrences:
+            unfolding.find(state)
         own_forcing = forcing[state]
         for member, left, right, scale in products:
             term = product_term(left, right, state)
             own_forcing[:, member] += term if scale is None else scale * term
-        terms[(slice(None), *state)] = green.solve(first[state], own_forcing).T
-        unfolding.find(state)
+        by_state[state] = green.solve(first[state], own_forcing)
+        if unfolding.recurrences:
+            unfolding.find(state)
 
 
 def _inflow_terms(

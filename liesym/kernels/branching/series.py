@@ -6,6 +6,7 @@ counts stay exactly 0. Values at points are the case of a box with no axes.
 
 from collections.abc import Iterable, Iterator
 from functools import reduce
+from itertools import product
 from math import prod
 from string import ascii_letters
 from typing import NamedTuple
@@ -67,6 +68,8 @@ def product_term(first: Array, second: Array, state: Box) -> Array:
     """One term of a product at each node, past the origin and within the second's extent."""
     if len(state) == 1 and len(first) == 2:
         return first[0] * second[state] + first[1] * second[state[0] - 1]
+    if len(state) == 1 and len(first) == len(second):
+        return np.einsum("az,az->z", first[: state[0] + 1], second[state[0] :: -1])
     left, right, _ = overlap(first, second, state)
     axes = ascii_letters[: len(state)]
     return np.einsum(f"{axes}Z,{axes}Z->Z", left, right)
@@ -74,7 +77,7 @@ def product_term(first: Array, second: Array, state: Box) -> Array:
 
 def later_states(extent: Box) -> Iterator[Box]:
     """The states after the origin, each after all that are below it."""
-    states = np.ndindex(extent)
+    states = product(*map(range, extent))
     next(states)
     return states
 

@@ -14,7 +14,13 @@ from liesym.kernels.core.laws import Law, checked_law, katz_law, law_name
 from liesym.kernels.core.statements import Event, Nudge, Statements
 from liesym.kernels.quadrature.adaptive import refine_panels
 from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels
-from liesym.kernels.quadrature.rates import Sampled, _rate_slopes, checked_rates
+from liesym.kernels.quadrature.rates import (
+    POLE_WIDTH,
+    Sampled,
+    _rate_slopes,
+    checked_rates,
+    sample_rates,
+)
 
 Answer = TypeVar("Answer")
 
@@ -120,6 +126,11 @@ class Timeline:
         if self.nudge:
             slopes = _rate_slopes(job._replace(wrt=(self.nudge.name,)), rows, times)[0]
             rates = rates + self.nudge.step * slopes
+        if starts[-1] == 0 < ends[-1] < POLE_WIDTH:
+            # At a pole, the quadrature has put each rate's mean in its place.
+            innermost, nudge = Panels(rows[-1:], starts[-1:], ends[-1:]), self.nudge
+            means = sample_rates(job._replace(wrt=(nudge.name,) if nudge else ()), innermost).rates
+            rates[:, -1] = (means[0] + (nudge.step * means[1] if nudge else 0))[:, 0, -1:]
         return self._scaled(rates.reshape(len(rates), -1), widths.repeat(self.nodes))
 
     def _scaled(self, rates: Array, widths: Array) -> Block:

@@ -164,7 +164,7 @@ class Timeline:
             return []
         panels = Panels(np.zeros(len(self.starts), int), self.starts, self.ends)
         job, step, marks = self.job._replace(wrt=(self.nudge.name,)), self.nudge.step, []
-        for _, places, lengths, before, after in switches.sweeps(job, panels):
+        for _, places, lengths, before, after, *_ in switches.sweeps(job, panels):
             for (stretch, place), length in np.ndenumerate(lengths):
                 pair = ((after, step * length), (before, -step * length))
                 blocks = [self._instant(x[:, stretch, place], width) for x, width in pair]

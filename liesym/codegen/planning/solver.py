@@ -68,7 +68,7 @@ def plan_direct_solver(model: Model, max_count: int | Mapping[str, int]) -> Solv
 
 def _plan(derivation: Derivation) -> Plan:
     if derivation.population:
-        return population_plan(derivation.population, derivation.model._events)
+        return population_plan(derivation.population)
     model, reactions, product = derivation.model, derivation.transitions, derivation.product
     if not reactions:
         plan = vector_plan(model)

@@ -73,7 +73,7 @@ class Evidence:
     def __init__(self, setting: Setting, chains: Chains, which: Array, states: Array) -> None:
         occasions, self._jets = chains.occasions, setting.jets
         self.logs = np.zeros((len(which), states.shape[1]))
-        self._terms: list[tuple[Array, Sum | _Census]] = []
+        self._terms: list[tuple[Array | slice, Sum | _Census]] = []
         owner, rows = occasions.rows_of(which)
         for name, column in occasions.records.counts.items():
             if (is_seen := column[rows] >= 0).any():
@@ -96,14 +96,14 @@ class Evidence:
         starts = run_starts(owner)
         term: Sum | _Census
         if _Census.suits(draws, counts, states):
-            term = _Census(draws[0], counts[:, 0], states, starts)
-            owner, logs = owner[starts], term.logs
-            places = owner
+            term = _Census(draws[0], counts[:, 0], states, owner, len(self.logs))
+            self.logs = term.logs + self.logs if self._terms else term.logs
+            self._terms.append((slice(None), term))
         else:
             term = Sum(draws, counts, _at(states, owner))
-            places, logs = owner[starts], np.add.reduceat(term.logs, starts)
-        self.logs[places] += logs
-        self._terms.append((owner, term))
+            is_each = len(starts) == len(owner)
+            self.logs[owner[starts]] += term.logs if is_each else np.add.reduceat(term.logs, starts)
+            self._terms.append((owner, term))
 
     def gradient(self, posterior: Array) -> Array:
         """The derivatives of the logarithms, summed with these weights [occasion, state]."""
@@ -132,19 +132,18 @@ class _Census:
         chance, weights = draw.second[0], draw.weights[0]
         return bool(chance.min() > 0 and chance.max() < 1 and (weights == weights[0]).all())
 
-    def __init__(self, draw: Draw, counts: Array, states: Array, starts: Array) -> None:
-        self._draw, self._counts = draw, counts
+    def __init__(self, draw: Draw, counts: Array, states: Array, owner: Array, size: int) -> None:
+        self._draw, self._counts, self._owner = draw, counts, owner
         self._totals = draw.take(np.zeros(1, int)).first(states) + 0 * states[..., 0]
-        self._visits = np.diff(starts, append=len(counts))
         values, chance = np.arange(counts.max() + 1)[:, None], draw.second[0]
         ways = np.where(values <= self._totals, log_choose(self._totals, values), LOG_ZERO)
-        owner = np.repeat(np.arange(len(starts)), self._visits)
-        tally = np.bincount(owner * len(values) + counts, minlength=len(starts) * len(values))
-        missed = np.log1p(-chance)
-        sums = np.add.reduceat([missed, counts * (np.log(chance) - missed)], starts, axis=1)
         by_state = np.concatenate([ways, self._totals, np.ones(self._totals.shape)])
-        self.logs = np.concatenate([tally.reshape(len(starts), -1), sums.T], axis=1) @ by_state
+        by_occasion = np.bincount(counts * size + owner, minlength=len(by_state) * size)
+        by_occasion, missed = by_occasion.reshape(-1, size).astype(float), np.log1p(-chance)
+        by_occasion[-2] = np.bincount(owner, missed, size)
+        by_occasion[-1] = np.bincount(owner, counts * (np.log(chance) - missed), size)
+        self.logs = by_occasion.T @ by_state
 
     def gradient(self, posterior: Array) -> Array:
-        second, expected = self._draw.second, np.repeat(posterior @ self._totals[0], self._visits)
+        second, expected = self._draw.second, (posterior @ self._totals[0])[self._owner]
         return second[1:] @ (self._counts / second[0] - (expected - self._counts) / (1 - second[0]))

@@ -31,63 +31,54 @@ class Outcome(NamedTuple):
     jets: Array | None
     """None if the grid is too small."""
     shape: tuple[int, ...]
-    """The grid to try next: now if this one is too small, and otherwise at the next values."""
+    """The grid to try next: a larger one, this one, or a smaller one that would do."""
 
 
 def on_grid(setting: Setting, chains: Chains, shape: tuple[int, ...]) -> Outcome:
     """The likelihood of paths that stay within the counts 0 .. shape - 1 at every occasion."""
     occasions, states = chains.occasions, box_states(shape)
-    everyone = np.arange(len(occasions))
-    evidence = Evidence(setting, chains, everyone, states[None])
-    peaks = evidence.logs.max(axis=1)
-    fits = np.exp(evidence.logs - peaks[:, None])
+    evidence = Evidence(setting, chains, np.arange(len(occasions)), states[None])
     jets, law = _transitions(setting, chains, states)
     matrices, groups = np.exp(jets[0]), _groups(occasions.depth, law)
 
-    forward, scales = fits.copy(), fits.sum(axis=1)
-    forward[occasions.is_first] /= scales[occasions.is_first, None]
-    for group in groups:
-        joint = forward[group - 1] @ matrices[law[group[0]]] * fits[group]
-        scales[group] = joint.sum(axis=1)
-        forward[group] = joint / scales[group, None]
-    if (is_lost := ~(scales > 0) | (peaks < LOG_ZERO / 2)).any():
-        return _after_a_loss(chains, shape, evidence.logs, jets[0], law, int(is_lost.argmax()))
+    # One array holds the evidence, then the filter, and at last the posterior.
+    weights, ones, gains, value = evidence.logs, np.ones(len(states)), [], 0.0
+    for number, group in enumerate(groups):
+        logs = weights[group]
+        peaks = logs.max(axis=1)
+        gain = np.exp(logs - peaks[:, None])
+        joint = weights[group - 1] @ matrices[law[group[0]]] * gain if number else gain
+        scales = joint @ ones
+        if (is_lost := ~(scales > 0) | (peaks < LOG_ZERO / 2)).any():
+            return _after_a_loss(setting, chains, shape, jets[0], law, group[is_lost.argmax()])
+        weights[group] = joint / scales[:, None]
+        gains.append(gain / scales[:, None])
+        value += np.log(scales).sum() + peaks.sum()
 
-    # An arrival is the chance of the counts from an occasion on, given its state, over their own.
-    backward, arrivals = np.ones(fits.shape), np.divide(fits, scales[:, None], out=fits)
-    slopes, escapes = np.zeros(setting.jets - 1), np.zeros(len(occasions))
-    leaks = 1 - matrices.sum(axis=2)
+    # The edge is a band, since batches may leave single counts empty.
+    edges = np.array([size - 2 - size // 20 for size in shape])[:, None] <= states.T
+    leaks, slopes = 1 - matrices @ ones, np.zeros(setting.jets - 1)
     leaks[leaks < _ROUNDING] = 0
-    for group in reversed(groups):
-        own, before = law[group[0]], forward[group - 1]
-        arrivals[group] = arrival = arrivals[group] * backward[group]
+    backward, neglected = np.empty(weights.shape), np.zeros(len(shape))
+    backward[np.roll(occasions.is_first, -1)] = 1
+    for group, gain in zip(groups[:0:-1], gains[:0:-1], strict=True):
+        # The chance of the counts from here on, given the state, over their chance in all.
+        own, before, arrival = law[group[0]], weights[group - 1], gain * backward[group]
         backward[group - 1] = arrival @ matrices[own].T
-        escapes[group] = before @ leaks[own]
+        neglected += edges @ (before @ leaks[own] @ arrival)
         if setting.wrt:
             slopes += np.tensordot(jets[1:, own], before.T @ arrival * matrices[own])
-    if not backward.max() + arrivals.max() < _MAX_WEIGHT:
-        raise LimitError(_UNDERFLOW)
-    posterior = np.multiply(forward, backward, out=forward)
-    value = np.log(scales).sum() + peaks.sum()
-    allowed = _TOLERANCE * max(1, abs(value))
-
-    by_state, sizes = posterior.sum(axis=0), []
-    for counts, size in zip(states.T, shape, strict=True):
-        # The edge is a band, since batches may leave single counts empty.
-        is_edge = counts >= size - 2 - size // 20
-        neglected = by_state[is_edge].sum() + escapes @ arrivals[:, is_edge].max(axis=1)
-        needed = _grown(counts[by_state > 1e-2 * allowed].max())
-        if neglected > allowed:
-            sizes.append(2 * size if neglected > _FAR_TOO_SMALL else _grown(size))
-        else:
-            sizes.append(needed if 1.5 * needed < size else size)
-    if np.greater(sizes, shape).any():
-        return Outcome(None, tuple(map(max, sizes, shape)))
-    return Outcome(np.append(value, slopes + evidence.gradient(posterior)), tuple(sizes))
-
-
-def _grown(size: int) -> int:
-    return int(1.2 * size) + 5
+        if not arrival.max() < _MAX_WEIGHT:
+            raise LimitError(_UNDERFLOW)
+    weights *= backward
+    by_state, allowed = np.ones(len(weights)) @ weights, _TOLERANCE * max(1, abs(value))
+    neglected += edges @ by_state
+    if (neglected > allowed).any():
+        grown = np.where(neglected > _FAR_TOO_SMALL, 2, 1.2) * shape + 3
+        return Outcome(None, tuple(map(int, np.where(neglected > allowed, grown, shape))))
+    needed = 1.06 * (states[by_state > allowed / 30].max(axis=0) + 4)
+    sizes = np.where(needed < 0.85 * np.array(shape), needed + 1, shape)
+    return Outcome(np.append(value, slopes + evidence.gradient(weights)), tuple(map(int, sizes)))
 
 
 def _transitions(setting: Setting, chains: Chains, states: Array) -> tuple[Array, Array]:
@@ -110,24 +101,24 @@ def _transitions(setting: Setting, chains: Chains, states: Array) -> tuple[Array
 
 
 def _groups(depth: Array, law: Array) -> list[Array]:
-    """The intervals that share a depth and a law, with the earliest first."""
-    order = np.lexsort((law, depth))
-    order = order[depth[order] > 0]
-    labels = depth[order] * (law.max() + 1) + law[order]
-    return np.split(order, run_starts(labels)[1:]) if len(order) else []
+    """The occasions that share a depth and a law, with the starts first."""
+    labels = depth * (law.max() + 1) + law
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, run_starts(labels[order])[1:])
 
 
 def _after_a_loss(
-    chains: Chains, shape: tuple[int, ...], fits: Array, steps: Array, law: Array, lost: int
+    setting: Setting, chains: Chains, shape: tuple[int, ...], steps: Array, law: Array, lost: int
 ) -> Outcome:
     """Tell why no probability is left: impossible counts, too small a grid, or underflow."""
     occasions = chains.occasions
-    first = lost - occasions.depth[lost]
-    logs, is_spilt = fits[first], False
-    for index in range(first + 1, lost + 1):
+    path = np.arange(lost - occasions.depth[lost], lost + 1)
+    first, *fits = Evidence(setting, chains, path, box_states(shape)[None]).logs
+    logs, is_spilt = first, False
+    for index, fit in zip(path[1:], fits, strict=True):
         shares = np.exp(logs - logs.max())
         is_spilt |= shares @ np.exp(steps[law[index]]).sum(axis=1) < (1 - 1e-6) * shares.sum()
-        logs = (logs[:, None] + steps[law[index]]).max(axis=0) + fits[index]
+        logs = (logs[:, None] + steps[law[index]]).max(axis=0) + fit
     if logs.max() > LOG_ZERO / 2:
         raise LimitError(_UNDERFLOW)
     if is_spilt or min(shape) < 2 * chains.largest_count + 10:

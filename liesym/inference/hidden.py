@@ -9,6 +9,7 @@ from liesym.inference.evidence import Chains
 from liesym.inference.fourier import through_transforms
 from liesym.inference.grid import on_grid
 from liesym.inference.occasions import distinct
+from liesym.inference.process import Process
 from liesym.inference.setting import Setting
 from liesym.kernels.core.arrays import Array
 
@@ -17,6 +18,8 @@ from liesym.kernels.core.arrays import Array
 _COST_OF_OCCASION, _COST_OF_INTERVAL = 200, 25_000
 # Past so many states, one transition probability takes a time in proportion to them.
 _SMALL_GRID = 40
+# Only single arrivals, births and deaths of one species have a short sum for it.
+_COST_WITHOUT_FORMULA = 30
 # The work that a grid is worth if the transforms have failed.
 _LAST_RESORT = 4e6
 # Numbers in one array over the states and the occasions, or over the transitions.
@@ -49,22 +52,36 @@ class Hidden:
     def _on_grids(self, setting: Setting, most_work: float) -> Array | None:
         """None if the grid that is needed takes more than this work."""
         chains, occasions = self.chains, self.chains.occasions
-        laws = len(np.unique(occasions.laws(setting.is_autonomous)[~occasions.is_first]))
+        laws = np.count_nonzero(
+            np.bincount(occasions.laws(setting.is_autonomous)[~occasions.is_first])
+        )
         firsts = np.flatnonzero(occasions.is_first)
         starts = chains.start_cumulants(setting, firsts, 0.0 * chains.given[firsts])[1]
-        least = np.minimum(np.maximum(starts.max(axis=0), chains.largest_count), 1e9)
-        shape = tuple(
-            max(int(1.06 * low) + 4, x) for low, x in zip(least, self._shape, strict=True)
-        )
+        counts = np.minimum(np.maximum(starts.max(axis=0), chains.largest_count), _MAX_NUMBERS)
+        least = [int(1.06 * count) + 4 for count in counts]
+        shape, has_shrunk = tuple(map(max, least, self._shape)), False
+        each = 1 if _has_formula(setting.process, chains) else _COST_WITHOUT_FORMULA
         while True:
-            entries, numbers = laws * prod(shape) ** 2, len(occasions) * prod(shape)
-            work = entries * max(1, prod(shape) / _SMALL_GRID)
+            entries, numbers = int(laws) * prod(shape) ** 2, len(occasions) * prod(shape)
+            work = each * entries * max(1, prod(shape) / _SMALL_GRID)
             if work > most_work or max(entries, numbers) > _MAX_NUMBERS:
                 return None
             try:
-                jets, shape = on_grid(setting, chains, shape)
+                jets, better = on_grid(setting, chains, shape)
             except LimitError:
                 return None
-            if jets is not None:
+            better = tuple(map(max, better, least))
+            # One try at a smaller grid makes this value the very one that the next call gives.
+            if jets is not None and (better == shape or has_shrunk):
                 self._shape = shape
                 return jets
+            shape, has_shrunk = better, has_shrunk or jets is not None
+
+
+def _has_formula(process: Process, chains: Chains) -> bool:
+    own, *others = chains.species
+    return not (others or process.events) and all(
+        channel.offspring[own] <= 1 + (channel.source == own) and not channel.batches
+        for channel in process.population.channels
+        if own in channel.made
+    )

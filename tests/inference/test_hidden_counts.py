@@ -41,7 +41,7 @@ def close(expected):
 def method(request, monkeypatch):
     """Leave only one of the two methods."""
     if request.param == "grid":
-        monkeypatch.setattr(hidden, "_COST_OF_OCCASION", 1e9)
+        monkeypatch.setattr(hidden, "_COST_OF_OCCASION", 1e12)
         monkeypatch.setattr(hidden, "through_transforms", None)
     else:
         monkeypatch.setattr(hidden.Hidden, "_on_grids", lambda *_: None)

@@ -72,10 +72,25 @@ def log_add(first: Array, second: Array) -> Array:
 
 def log_matmul(later: Array, earlier: Array) -> Array:
     """The jet of a product of non-negative matrices."""
+    if later.size > 2**17 and later.shape[1] == earlier.shape[1] > 256:
+        # Arrays that stay in the cache are quicker.
+        parts = (slice(first, first + 128) for first in range(0, later.shape[1], 128))
+        return np.concatenate([log_matmul(later[:, x], earlier[:, x]) for x in parts], axis=1)
     # The summed index goes first and the rows last, because NumPy is slow along short axes.
-    left, right = later.transpose(0, 3, 2, 1), earlier.transpose(0, 2, 3, 1)
-    terms = np.add(left[:, :, :, None], right[:, :, None], order="C")
-    return log_sum(terms, -4).transpose(0, 3, 1, 2)
+    left = np.ascontiguousarray(later.transpose(0, 3, 2, 1))
+    right = np.ascontiguousarray(earlier.transpose(0, 2, 3, 1))
+    terms = left[0, :, :, None] + right[0, :, None]
+    peak = terms.max(axis=0)
+    weights = np.exp(terms - peak)
+    total = weights.sum(axis=0)
+    result = np.empty((len(left), *total.shape))
+    result[0] = np.log(total) + peak
+    if len(left) > 1:
+        # No array holds a term for every derivative, which would cost several times as much.
+        weights /= total
+        np.einsum("kijr,pkir->pijr", weights, left[1:], out=result[1:])
+        result[1:] += np.einsum("kijr,pkjr->pijr", weights, right[1:])
+    return result.transpose(0, 3, 1, 2)
 
 
 def log_factorial(counts: Array) -> Array:

@@ -45,16 +45,18 @@ def range_products(compose: Compose, steps: Array, first: Array, stop: Array) ->
         return running_products(compose, steps, np.zeros(steps.shape[1], int))[:, stop - 1]
     if (stop == steps.shape[1]).all():
         return running_products(compose, steps, np.zeros(steps.shape[1], int), True)[:, first]
-    early, late, first, stop = steps[:, first], steps[:, stop - 1], first + 1, stop - 1
-    is_long = first <= stop
-    while (first < stop).any():
-        if len(odd := np.flatnonzero((first < stop) & (first % 2 == 1))):
-            early[:, odd], first[odd] = compose(steps[:, first[odd]], early[:, odd]), first[odd] + 1
-        if len(odd := np.flatnonzero((first < stop) & (stop % 2 == 1))):
-            late[:, odd], stop[odd] = compose(late[:, odd], steps[:, stop[odd] - 1]), stop[odd] - 1
-        steps, first, stop = compose(steps[:, 1::2], steps[:, :-1:2]), first // 2, stop // 2
-    early[:, is_long] = compose(late[:, is_long], early[:, is_long])
-    return early
+    # Ranges that differ only at their ends share the pairs of steps between them.
+    ranges, which = np.unique(first * (steps.shape[1] + 1) + stop, return_inverse=True)
+    first, stop = np.divmod(ranges, steps.shape[1] + 1)
+    result, has_pairs = steps[:, first], (first + 1) // 2 < stop // 2
+    if has_pairs.any():
+        pairs, inner = compose(steps[:, 1::2], steps[:, :-1:2]), ((first + 1) // 2, stop // 2)
+        result[:, has_pairs] = range_products(compose, pairs, *(x[has_pairs] for x in inner))
+    if len(odd := np.flatnonzero(has_pairs & (first % 2 == 1))):
+        result[:, odd] = compose(result[:, odd], steps[:, first[odd]])
+    if len(odd := np.flatnonzero((stop % 2 == 1) & (stop - 1 > first))):
+        result[:, odd] = compose(steps[:, stop[odd] - 1], result[:, odd])
+    return result[:, which]
 
 
 def in_one_sweep(job: Job, solve: Callable[[Job], Array], compose: Compose) -> Array:

@@ -145,8 +145,10 @@ class Factored:
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
 
         Returns
         -------

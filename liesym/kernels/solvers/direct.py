@@ -42,9 +42,11 @@ class DirectSolver(BoxSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
-        initial : mapping, int or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
+        initial : mapping or int or None
             The counts at t0. None stands for the model's own start.
         max_count : int or mapping, optional
             The largest count of each quantity. A species has the solver's limit by default.
@@ -78,9 +80,11 @@ class DirectSolver(BoxSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
-        initial : mapping, int or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
+        initial : mapping or int or None
             The counts at t0, where a missing species has 0. None is the model's own start.
 
         Returns
@@ -115,9 +119,11 @@ class DirectSolver(BoxSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
-        initial : mapping, int or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
+        initial : mapping or int or None
             The counts at t0, where a missing species has 0. None is the model's own start.
         species : str or sequence of str, optional
             The species, totals or observations that are wanted. The default is every species.
@@ -154,9 +160,11 @@ class DirectSolver(BoxSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
-        initial : mapping, int or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
+        initial : mapping or int or None
             The counts at t0, where a missing species has 0. None is the model's own start.
         species : str or sequence of str, optional
             The species, totals or observations that are wanted. The default is every species.
@@ -190,9 +198,11 @@ class DirectSolver(BoxSolver):
         ----------
         state : mapping or array_like
             The counts of any quantities. The others are summed over.
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
-        initial : mapping, int or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
+        initial : mapping or int or None
             The counts at t0, where a missing species has 0. None is the model's own start.
 
         Returns
@@ -280,7 +290,7 @@ class DirectSolver(BoxSolver):
         ----------
         times : array_like, shape (times,)
             The times at which the counts are seen, in order.
-        initial : mapping, array_like or None
+        initial : mapping or array_like or None
             The counts at t0: one for all paths, or one for each. None is the model's own start.
         size : int, optional
             The number of paths.
@@ -335,8 +345,10 @@ class DirectSolver(BoxSolver):
         ----------
         vector : array_like
             The probabilities at t0, with one axis for each species.
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
 
         Returns
         -------
@@ -370,8 +382,10 @@ class DirectSolver(BoxSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
         max_count : int or mapping, optional
             The largest count of each species. The default is the solver's limit.
 

@@ -47,9 +47,11 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
-        initial : mapping, array_like or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
+        initial : mapping or array_like or None
             The counts at t0, where a missing species has 0. None is the model's own start.
         max_count : int or mapping
             The largest count of each quantity.
@@ -96,9 +98,11 @@ class PopulationSolver(RoutingSolver):
         ----------
         state : mapping or array_like
             The counts of any quantities. The others are summed over.
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
-        initial : mapping, array_like or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
+        initial : mapping or array_like or None
             The counts at t0, where a missing species has 0. None is the model's own start.
 
         Returns
@@ -134,9 +138,11 @@ class PopulationSolver(RoutingSolver):
         ----------
         z : mapping or array_like
             Real or complex values for any quantities. The others are 1.
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
-        initial : mapping, array_like or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
+        initial : mapping or array_like or None
             The counts at t0, where a missing species has 0. None is the model's own start.
 
         Returns
@@ -186,9 +192,11 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
-        initial : mapping, array_like or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
+        initial : mapping or array_like or None
             The counts at t0, where a missing species has 0. None is the model's own start.
         species : str or sequence of str, optional
             The species, totals or observations that are wanted. The default is every species.
@@ -228,9 +236,11 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
-        initial : mapping, array_like or None
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
+        initial : mapping or array_like or None
             The counts at t0, where a missing species has 0. None is the model's own start.
         species : str or sequence of str, optional
             The species, totals or observations that are wanted. The default is every species.
@@ -265,8 +275,10 @@ class PopulationSolver(RoutingSolver):
         ----------
         vector : array_like
             The probabilities at t0, with one axis for each species.
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
 
         Returns
         -------
@@ -314,8 +326,10 @@ class PopulationSolver(RoutingSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. With ``t0=-np.inf`` the process has run for ever.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start. With ``-np.inf`` the process has run for ever.
         max_count : int or mapping
             The largest count of each species.
         spin : None
@@ -441,7 +455,7 @@ class PopulationSolver(RoutingSolver):
             The number of paths.
         rng : numpy.random.Generator or int, optional
             The source of randomness, or its seed.
-        initial : mapping, array_like or None
+        initial : mapping or array_like or None
             The counts at t0: one for all paths, or one for each. None is the model's own start.
         t0 : float, optional
             The start, which may be ``-np.inf``.

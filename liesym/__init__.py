@@ -14,6 +14,7 @@ from liesym.errors import (
     UnsupportedError,
     VerificationError,
 )
+from liesym.models.lindblad import lindblad
 from liesym.models.loading import example, load, reactions
 from liesym.models.model import Model
 from liesym.operators.named import jump, operator
@@ -43,6 +44,7 @@ __all__ = [
     "example",
     "jump",
     "likelihood",
+    "lindblad",
     "load",
     "operator",
     "plot_coefficients",

@@ -90,6 +90,24 @@ class Solution(Displayed):
         """What the basis, the equations and the coefficients assume, such as ``Ne(r, 0)``."""
         return self._derivation.conditions
 
+    @property
+    def conserved(self) -> dict[sp.Symbol, sp.Expr]:
+        """The operator for which each extra symbol in the equations and coefficients stands.
+
+        It commutes with the whole algebra. Most models need none, and then this is empty.
+
+        Examples
+        --------
+        >>> import liesym as ls, sympy as sp
+        >>> from sympy.physics.quantum.boson import BosonOp
+        >>> a, b, t = BosonOp("a"), BosonOp("b"), sp.Symbol("t")
+        >>> H = b.adjoint() * b + t * a.adjoint() * a * (b + b.adjoint()) ** 2
+        >>> ls.solve(H, t, schrodinger=True).conserved
+        {N: Dagger(a)*a}
+        """
+        product = self._derivation.finite
+        return {} if product is None else product.conserved
+
     @cached_property
     def propagator(self) -> sp.Expr:
         """The product of exponentials, after any inflow factor. A matrix stands under its label."""
@@ -221,7 +239,7 @@ class Solution(Displayed):
         return covariance(*self._derivation.asked("covariance", initial, species))
 
     def heisenberg(self, X: sp.Expr | sp.MatrixBase) -> sp.Expr:
-        """The operator U^-1 X U of the Heisenberg picture.
+        """The operator U^-1 X U of the Heisenberg picture, or a master equation's adjoint on X.
 
         Parameters
         ----------
@@ -238,6 +256,8 @@ class Solution(Displayed):
         ------
         ModelError
             If X is not made of the model's operators.
+        UnsupportedError
+            If X does not commute with the operators in ``conserved``.
         NotClosedError
             If the result is no polynomial in the operators.
 

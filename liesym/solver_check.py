@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 from liesym.codegen.planning.parameters import variables_of
-from liesym.codegen.planning.vectors import sites_of, words_of
+from liesym.codegen.planning.sites import matrix_sizes, place_of, sites_of, words_of
 from liesym.derivation.product import Product
 from liesym.derivation.stages import Derivation
 from liesym.derivation.verification.sample import Sample, draw, draw_for
@@ -23,8 +23,9 @@ from liesym.derivation.verification.trajectory import TOLERANCE, integrate, solv
 from liesym.errors import UnsupportedError, VerificationError
 from liesym.kernels.solvers.sites import Sites
 from liesym.operators.atoms import survey
+from liesym.operators.conserved import Sectors
 from liesym.operators.family import Terms
-from liesym.operators.matrices import Matrices
+from liesym.operators.normal_form import normal_form
 from liesym.protocol import Solver, SolverType
 
 Numbers = np.ndarray
@@ -33,7 +34,7 @@ Comparison = tuple[str, ArrayLike, ArrayLike]
 
 # The solver of a larger algebra takes longer to write than all other checks take to run.
 _MAX_DIMENSION = 40
-_MAX_STATES = 20_000
+_MAX_STATES = 25_000
 # The case ends before any |g_i| passes this. Modes are cut off, so theirs must stay smaller.
 _LARGEST_G, _LARGEST_G_OF_MODES = 0.5, 0.02
 # Factors that small carry nothing from the lowest two levels of a mode to this one and back.
@@ -54,7 +55,8 @@ def check_solver(derivation: Derivation, compiled: Callable[[], SolverType]) -> 
         solver_type = compiled()
     except UnsupportedError:
         return {}
-    for sample in _samples(derivation, product):
+    for drawn in _samples(derivation, product):
+        sample = _in_sector(product, drawn) if product else drawn
         given = {x.name: value for x, value in sample.parameters.items()} | sample.functions
         values = {name: given[name] for name in solver_type.parameters}
         try:
@@ -62,6 +64,8 @@ def check_solver(derivation: Derivation, compiled: Callable[[], SolverType]) -> 
         except (ValueError, ZeroDivisionError):
             # Arbitrary values can make a rate negative or a count fractional.
             continue
+        if not found:
+            return {}
         shown = "the product of the factors" if product else "the characteristics"
         return {f"generated solver against {shown}": max(_error(*x, shown) for x in found)}
     return {}
@@ -92,14 +96,29 @@ def _samples(derivation: Derivation, product: Product | None) -> Iterator[Sample
     yield replace(sample, parameters=defaults)
 
 
+def _in_sector(product: Product, sample: Sample) -> Sample:
+    """With each conserved operator at its value in the state that has level 1 on every site."""
+    if not isinstance(family := product.family, Sectors):
+        return sample
+    kinds, values = tuple(kind for kind, _ in sites_of(family, product.model)), {}
+    sizes = tuple(3 if kind == "spin" else 2 for kind in kinds)
+    for symbol, operator in product.conserved.items():
+        form = normal_form(operator, family.inner).items()
+        terms = [(0, complex(x), words_of(family, m)) for m, x in form]
+        diagonal = Sites(kinds, terms).matrices(sizes, 1)[0].diagonal()
+        values[symbol] = float(diagonal.reshape(sizes)[(1,) * len(sizes)].real)
+    return replace(sample, parameters=sample.parameters | values)
+
+
 def _comparisons(
     derivation: Derivation, product: Product | None, sample: Sample, solver: Solver
 ) -> Iterator[Comparison]:
     end, g = sample.times()[-1], np.zeros(0, complex)
     if product is not None:
-        has_modes = bool(derivation.model.species) and derivation.population is None
+        has_modes = bool(solver.species) and derivation.population is None
         end, g = _short_case(derivation, sample, _LARGEST_G_OF_MODES if has_modes else _LARGEST_G)
-        yield "coefficients", solver.coefficients(end), g
+        if not product.conserved:
+            yield "coefficients", solver.coefficients(end), g
     if derivation.population is not None:
         yield from _of_counts(derivation, product, sample, solver, end, g)
     elif product is not None and hasattr(solver, "evolve"):
@@ -120,9 +139,8 @@ def _of_states(
 ) -> Iterator[Comparison]:
     """U on a vector, where modes hold at most one quantum and spins are 1."""
     family, evaluate = product.family, sample.evaluator()
-    if isinstance(family, Matrices):
-        asked = sizes = tuple[int, ...]([family.size])
-    else:
+    asked = sizes = matrix_sizes(family)
+    if not sizes:
         kinds = tuple(kind for kind, _ in sites_of(family, product.model))
         asked = tuple(3 if kind == "spin" else 2 for kind in kinds)
         sizes = tuple({"spin": 3, "boson": _LEVELS, "count": _LEVELS}.get(x, 2) for x in kinds)
@@ -131,12 +149,15 @@ def _of_states(
 
     def matrix(X: Terms) -> sparse.csr_array:
         weights = [complex(evaluate(value, {})) for value in X.values()]
-        if isinstance(family, Matrices):
-            return sparse.csr_array((weights, tuple(zip(*X, strict=True))), shape=sizes * 2)
+        if matrix_sizes(family):
+            places = zip(*(place_of(family, monomial) for monomial in X), strict=True)
+            return sparse.csr_array((weights, tuple(places)), shape=(math.prod(sizes),) * 2)
         terms = [(0, w, words_of(family, m)) for m, w in zip(X, weights, strict=True)]
         return Sites(kinds, terms).matrices(sizes, 1)[0]
 
     vector, corner = np.random.default_rng(0).uniform(size=asked), tuple(map(slice, asked))
+    if product.conserved:
+        vector *= (np.indices(asked) == 1).all(axis=0)
     state = np.zeros(sizes, complex)
     state[corner] = vector
     for X, amount in zip(product.factors[::-1], g[::-1], strict=True):

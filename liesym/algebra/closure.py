@@ -11,6 +11,7 @@ from liesym.algebra.space import Space
 from liesym.errors import ModelError, NotClosedError
 from liesym.operators.differential import Differential
 from liesym.operators.matrices import Matrices
+from liesym.operators.superoperators import Superoperators
 from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 from liesym.progress import progress
@@ -132,6 +133,10 @@ class _Search:
         ways = ["ls.direct(model, max_count) needs no algebra: it integrates on a grid of counts."]
         if isinstance(family, Tensor) and isinstance(family.parts[0], Weyl):
             return ways
+        if isinstance(family, Superoperators):
+            finite = "solution.compile() needs no algebra, since the states are finitely many."
+            modes = "ls.direct(model, max_count) needs no algebra: it keeps that many quanta."
+            return [modes if family.has_modes else finite]
         if isinstance(family, Differential):
             return [
                 "Terms that scale alike, such as x*D_x**2 and D_x, or D_x**2 and 1/x**2, close "

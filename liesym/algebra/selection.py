@@ -13,10 +13,12 @@ from liesym.algebra.space import Space
 from liesym.algebra.structure import Structure
 from liesym.algebra.weights import cascade_order, weight_order
 from liesym.errors import NotClosedError
+from liesym.operators.conserved import Sectors
 from liesym.operators.differential import Differential
 from liesym.operators.family import Monomial
 from liesym.operators.scalars import has_parameters, to_sympy
-from liesym.operators.tensor import Tensor
+from liesym.operators.superoperators import Superoperators
+from liesym.operators.tensor import parts_of
 from liesym.operators.weyl import Weyl
 
 # Up to two copies of sl(2), whose Riccati equations have closed forms for constant rates.
@@ -124,7 +126,9 @@ def _groupings(space: Space, groups: Groups, transitions: list[Vector]) -> Itera
     """The ways to take K apart, from the most to the least preferred."""
     whole = list(groups.by_time.values())
     yield groups.by_parameter
-    yield transitions or by_term(whole)
+    # The single terms of a dissipator do not keep the trace.
+    if not isinstance(space.family, Superoperators):
+        yield transitions or by_term(whole)
     if isinstance(space.family, Differential):
         yield by_order(whole[0])
         yield by_weight(space, whole[0])
@@ -148,6 +152,8 @@ def unrefined(space: Space, groups: Groups, limits: Limits) -> list[Vector]:
             return _plainest(space, pieces, closure(space, pieces, limits))
         except NotClosedError as error:
             refusal = error
+    if isinstance(space.family, Superoperators | Sectors):
+        raise refusal
     if isinstance(space.family, Weyl) and (
         space.conserves_probability(vector) or list(groups.by_time) == [1]
     ):
@@ -162,9 +168,13 @@ def _has_usable_exponential(space: Space, vector: Vector) -> bool:
         return space.degree(vector) <= 2 or all(sum(lowered) <= 1 for _, lowered in vector)
     if isinstance(family, Differential):
         return all(sum(orders) <= 1 for _, orders in vector)
+    if isinstance(family, Superoperators):
+        return not family.has_modes or space.degree(vector) <= 2
     if family.kind == "abstract":
         return space.degree(vector) <= 2
-    return not isinstance(family, Tensor) or not isinstance(family.parts[0], Weyl)
+    return not isinstance(
+        parts_of(family.inner if isinstance(family, Sectors) else family)[0], Weyl
+    )
 
 
 def catalysts(space: Space, monomials: Iterable[Monomial]) -> list[int]:

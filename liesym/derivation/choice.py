@@ -15,6 +15,7 @@ from liesym.algebra.units import is_dense, triangular_basis
 from liesym.errors import NotClosedError
 from liesym.models.model import Model, NormalForm
 from liesym.operators.atoms import outermost_named
+from liesym.operators.conserved import Sectors
 from liesym.operators.family import Terms
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.weyl import Weyl
@@ -59,6 +60,8 @@ class Chooser:
         refusals = []
         lone: list[tuple[Groups, bool]] = []
         splittings = self._splittings(minimal)
+        # A named operator need not commute with what H conserves.
+        use_names = not isinstance(self.form.family, Sectors)
         for regrouping, splits in itertools.product((group, regrouped), splittings):
             if lone and regrouping is regrouped:
                 break
@@ -67,7 +70,7 @@ class Chooser:
             if groups is None:
                 continue
             try:
-                vectors = self._factors(groups, minimal, use_names=not splits)
+                vectors = self._factors(groups, minimal, use_names=use_names and not splits)
             except NotClosedError as refusal:
                 refusals.append(refusal)
                 continue

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -22,10 +23,14 @@ from liesym.derivation.product import Product
 from liesym.errors import ModelError, NotClosedError
 from liesym.models.model import Model, NormalForm
 from liesym.operators.atoms import Survey, survey
+from liesym.operators.conserved import Sectors, conserved_numbers
 from liesym.operators.differential import Differential
 from liesym.operators.family import Terms
+from liesym.operators.growth import with_exponentials
 from liesym.operators.normal_form import BurstFunction, normal_form
+from liesym.operators.pauli import with_ladders
 from liesym.operators.scalars import to_sympy
+from liesym.operators.tensor import parts_of
 from liesym.operators.validation import parameters_of
 from liesym.operators.weyl import Weyl
 
@@ -34,6 +39,41 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
     """Choose the factors. ``basis`` is a list of operators, "minimal", "terms" or None."""
     given = [] if basis is None or isinstance(basis, str) else basis
     form = model._normal_form(given)
+    try:
+        return _factorised(model, form, basis, truncate, limits)
+    except NotClosedError as refusal:
+        # Single terms, unlike their sum, may change what H conserves.
+        is_whole = truncate is None and basis != "terms"
+        if is_whole and (reduced := _over_conserved(model, form, given)):
+            with suppress(NotClosedError):
+                return _factorised(model, reduced, basis, truncate, limits)
+        raise refusal from None
+
+
+def _over_conserved(model: Model, form: NormalForm, given: list[sp.Expr]) -> NormalForm | None:
+    """A Hamiltonian with its conserved numbers of quanta as scalars, if it has any."""
+    modes = parts_of(form.family)[0]
+    if not model.schrodinger or not isinstance(modes, Weyl):
+        return None
+    inner = with_ladders(form.family)
+    terms = normal_form(with_exponentials(model.generator, model.time), inner)
+    if not (
+        sums := conserved_numbers(
+            inner, [*terms, *(m for X in given for m in normal_form(X, inner))]
+        )
+    ):
+        return None
+    found = survey([model.generator, *given])
+    taken = {*_scalar_names(found, model), *found.names(), *modes.species}
+    names = _free_names("NK", [f"_{k + 1}" * (len(sums) > 1) for k in range(len(sums))], taken)
+    family = Sectors(inner, sp.symbols(names, real=True), sums)
+    return NormalForm(family, family.reduced(terms.items()), form.bursts)
+
+
+def _factorised(
+    model: Model, form: NormalForm, basis: Any, truncate: Truncate, limits: Limits
+) -> Product:
+    given = [] if basis is None or isinstance(basis, str) else basis
     monomials = [*form.terms, *(m for X in given for m in _constant_terms(X, form, model))]
     if isinstance(form.family, Differential):
         form.family.check_time(model.time)

@@ -1,24 +1,30 @@
 """U^-1 X U, for X inside the algebra or outside it.
 
 The brackets of X with the factors span a space that U keeps. Its members obey Heisenberg's linear
-equations, (U^-1 O U)' = U^-1 [O, H] U.
+equations, (U^-1 O U)' = U^-1 [O, H] U. For a density matrix the adjoint of each superoperator
+takes the place of the bracket.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import sympy as sp
 
 from liesym.algebra.closure import DEFAULT_MAX_DIMENSION
-from liesym.algebra.linear import LinearMap, Vector
+from liesym.algebra.linear import LinearMap, Vector, add_to
 from liesym.algebra.notation import combination, own_operators, spanned_by
 from liesym.algebra.space import Space
 from liesym.algebra.truncation import check_never_lowered
 from liesym.derivation.linear_flow import in_real_form, solved_directly, summed, transported
 from liesym.derivation.product import Product
 from liesym.errors import NotClosedError, UnsupportedError
+from liesym.operators.conserved import Sectors
+from liesym.operators.named import Commutation
 from liesym.operators.normal_form import normal_form
 from liesym.operators.recognition import check_member
 from liesym.operators.scalars import to_sympy
+from liesym.operators.superoperators import Superoperators
 from liesym.operators.weyl import Weyl
 
 Basis = list[tuple[sp.Expr | None, Vector]]
@@ -31,12 +37,38 @@ _INSTEAD = (
 )
 
 
+class _Picture:
+    """The space of the observables, and ``moved(O, X)``, the rate at which a factor changes one."""
+
+    def __init__(self, product: Product) -> None:
+        self.product, self.space = product, product.algebra._space
+        self.moved: Callable[[Vector, Vector], Vector] = self.space.bracket
+        # The factors and the expressions of the model that are observables themselves.
+        self.factors, self.written = product.algebra._structure.vectors, [product.model.generator]
+        if isinstance(family := product.family, Superoperators):
+            self.space = Space(family.inner)
+            self.space.field = product.algebra._space.field
+            self.moved = partial(self._adjoint_action, family)
+            named = sp.ordered(product.model.generator.atoms(Commutation))
+            self.factors, self.written = (), [each.content[1] for each in named]
+
+    def _adjoint_action(self, family: Superoperators, observable: Vector, factor: Vector) -> Vector:
+        total: Vector = {}
+        for (X, x), (sandwich, y) in itertools.product(observable.items(), factor.items()):
+            for monomial, value in family.adjoint_action(sandwich, X):
+                add_to(total, {monomial: self.space.field.convert(value)}, x * y)
+        return total
+
+
 def heisenberg(
     product: Product, X: sp.Expr, coefficients: Callable[[], Sequence[sp.Expr]]
 ) -> sp.Expr:
     """exp(-g_m ad X_m) ... exp(-g_1 ad X_1) X, in the operators of X and of H."""
-    space = product.algebra._space
+    picture = _Picture(product)
+    space = picture.space
     check_member(X, space.family)
+    if isinstance(space.family, Sectors):
+        space.family.check_commutes(X)
     terms = normal_form(X, space.family)
     if isinstance(space.family, Weyl):
         check_never_lowered(space.limits, space.family, terms)
@@ -46,22 +78,22 @@ def heisenberg(
             "covariance, or solve with truncate= if no count falls."
         )
     start, factors = space.convert(terms), product.algebra._structure.vectors
-    orbit = _orbit(space, factors, start, X)
-    basis = _own_basis(product, X, start, orbit)
-    if (result := _directly(product, basis, start)) is not None:
+    orbit = _orbit(picture, factors, start, X)
+    basis = _own_basis(picture, X, start, orbit)
+    if (result := _directly(picture, basis, start)) is not None:
         return result
     # In the factors' own span each exp(ad) is simplest, so the notation changes only afterwards.
-    plain = [vector for _, vector in spanned_by(space, [(None, Y) for Y in factors], orbit)]
-    flows = list(zip(product.unknowns, _actions(product, plain), strict=True))
+    plain = [vector for _, vector in spanned_by(space, [(None, Y) for Y in picture.factors], orbit)]
+    flows = list(zip(product.unknowns, _actions(picture, plain), strict=True))
     column = {index: {0: value} for index, value in space.frame(plain).express(start).items()}
     (image,) = transported(product, flows, [column], coefficients())
     return _written(space, basis, [(weight, plain[index]) for index, weight in image.items()])
 
 
-def _directly(product: Product, basis: Basis, start: Vector) -> sp.Expr | None:
+def _directly(picture: _Picture, basis: Basis, start: Vector) -> sp.Expr | None:
     """The result of Heisenberg's equations for the members of the basis, if they have a formula."""
-    space, vectors = product.algebra._space, [vector for _, vector in basis]
-    A = summed(product, _actions(product, vectors), len(basis)).T
+    product, space, vectors = picture.product, picture.space, [vector for _, vector in basis]
+    A = summed(product, _actions(picture, vectors), len(basis)).T
     if (Y := solved_directly(A, product.model.time)) is None:
         return None
     place = space.frame(vectors).express(start).items()
@@ -71,12 +103,11 @@ def _directly(product: Product, basis: Basis, start: Vector) -> sp.Expr | None:
     return combination(space, basis, weights)
 
 
-def _actions(product: Product, vectors: Sequence[Vector]) -> list[LinearMap]:
-    """The matrix of -ad X_i on the span of the vectors, for each factor X_i."""
-    space = product.algebra._space
-    frame, actions = space.frame(vectors), list[LinearMap]()
-    for factor in product.algebra._structure.vectors:
-        images = (frame.express(space.bracket(vector, factor)) for vector in vectors)
+def _actions(picture: _Picture, vectors: Sequence[Vector]) -> list[LinearMap]:
+    """The matrix by which each factor X_i moves the span of the vectors."""
+    frame, actions = picture.space.frame(vectors), list[LinearMap]()
+    for factor in picture.product.algebra._structure.vectors:
+        images = (frame.express(picture.moved(vector, factor)) for vector in vectors)
         actions.append({j: image for j, image in enumerate(images) if image})
     return actions
 
@@ -90,27 +121,28 @@ def _written(space: Space, basis: Basis, weighted: Sequence[tuple[sp.Expr, Vecto
     return combination(space, basis, weights)
 
 
-def _own_basis(product: Product, X: sp.Expr, start: Vector, orbit: list[Vector]) -> Basis:
+def _own_basis(picture: _Picture, X: sp.Expr, start: Vector, orbit: list[Vector]) -> Basis:
     """A basis of the orbit that prefers the operators of X, and then those of H."""
-    algebra, space, model = product.algebra, product.algebra._space, product.model
+    algebra, space, model = picture.product.algebra, picture.space, picture.product.model
     known = [] if X.is_Matrix else own_operators(space, [X], model.time)
     if X.has(*(Y for Y in algebra.basis if Y.is_Symbol)):
         known += zip(algebra.basis, algebra._structure.vectors, strict=True)
     # Whoever asks for a ladder operator wants ladder operators, whatever H is written in.
     is_ladder = not X.is_Symbol and len(start) == 1 and not space.family.is_diagonal(*start)
     if not (X.is_Matrix or is_ladder):
-        known += own_operators(space, [X, model.generator], model.time)
+        known += own_operators(space, [X, *picture.written], model.time)
     basis = spanned_by(space, known, orbit)
     # A matrix without a name cannot be added to one with a name.
     is_mixed = space.family.kind == "matrix" and any(Y is None or Y.is_Matrix for Y, _ in basis)
     return spanned_by(space, [], orbit) if is_mixed else basis
 
 
-def _orbit(space: Space, factors: Sequence[Vector], start: Vector, X: sp.Expr) -> list[Vector]:
+def _orbit(picture: _Picture, factors: Sequence[Vector], start: Vector, X: sp.Expr) -> list[Vector]:
     """A basis of the least subspace that holds ``start`` and that brackets with factors keep."""
-    span = space.span()
+    space, span = picture.space, picture.space.span()
     pending = span.extend([start])
-    max_degree = 2 * max(map(space.degree, [*pending, *factors]), default=0) + 4
+    degrees = [*map(space.degree, pending), *map(picture.product.algebra._space.degree, factors)]
+    max_degree = 2 * max(degrees, default=0) + 4
     while pending:
         vector = pending.pop()
         if len(span) > _MAX_ORBIT or space.degree(vector) > max_degree:
@@ -118,5 +150,5 @@ def _orbit(space: Space, factors: Sequence[Vector], start: Vector, X: sp.Expr) -
                 f"The commutators of {X} with the basis pass degree {max_degree} or dimension "
                 f"{_MAX_ORBIT}, so U^-1 X U has no short form. {_INSTEAD}"
             )
-        pending += span.extend(span.remainder(space.bracket(f, vector)) for f in factors)
+        pending += span.extend(span.remainder(picture.moved(vector, f)) for f in factors)
     return span.basis()

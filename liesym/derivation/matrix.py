@@ -5,6 +5,7 @@ is then scaled to the orthonormal states.
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import TypeAlias
@@ -19,15 +20,17 @@ from liesym.errors import ModelError, UnsupportedError
 from liesym.operators.family import Family, Monomial, Terms
 from liesym.operators.fermion import ANNIHILATE, CREATE, Fermion
 from liesym.operators.matrices import Matrices
-from liesym.operators.pauli import Pauli
+from liesym.operators.pauli import Ladders, Pauli
 from liesym.operators.spin import Spin
-from liesym.operators.tensor import Tensor
+from liesym.operators.superoperators import Superoperators
+from liesym.operators.tensor import Tensor, parts_of
 
 Spins: TypeAlias = float | sp.Rational | Sequence[float | sp.Rational] | None
 
 #: Nobody reads a larger matrix of formulas, and it takes minutes to write.
 _MAX_STATES = 64
 _PAULI = ([[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -sp.I], [sp.I, 0]], [[1, 0], [0, -1]])
+_LADDERS = (_PAULI[0], [[0, 1], [0, 0]], [[0, 0], [1, 0]], _PAULI[3])
 _FERMION = ([[1, 0], [0, 1]], [[0, 0], [1, 0]], [[0, 1], [0, 0]], [[0, 0], [0, 1]])
 
 
@@ -56,16 +59,16 @@ def factor_matrices(product: Product) -> list[sp.Matrix] | None:
 
 def _norms(family: Family, sizes: list[int]) -> list[sp.Expr]:
     """What each state is multiplied by to have length 1."""
-    norms = [sp.S.One]
+    norms, is_density = [sp.S.One], isinstance(family, Superoperators)
     for size, is_spin in _sites(family, sizes):
-        if len(norms) * size > _MAX_STATES:
+        if (len(norms) * size) ** (1 + is_density) > _MAX_STATES:
             raise UnsupportedError(
                 f"A matrix of formulas may have at most {_MAX_STATES} states. For numbers, use "
                 "solution.compile() and its propagator."
             )
         own = [math.comb(size - 1, k) if is_spin else 1 for k in range(size)]
         norms = [norm * sp.sqrt(square) for norm in norms for square in own]
-    return norms
+    return [row / column for row in norms for column in norms] if is_density else norms
 
 
 def _entries(
@@ -99,7 +102,7 @@ def _symmetric_power(U: sp.Matrix, n: int) -> sp.Matrix:
 
 
 def _parts(family: Family) -> tuple[Family, ...]:
-    return family.parts if isinstance(family, Tensor) else (family,)
+    return parts_of(family.inner if isinstance(family, Superoperators) else family)
 
 
 def _spin_sizes(family: Family, spin: Spins) -> list[int]:
@@ -138,10 +141,16 @@ def _sites(family: Family, sizes: list[int]) -> Iterator[tuple[int, bool]]:
 
 
 def _matrix(family: Family, terms: Terms, sizes: list[int]) -> sp.SparseMatrix:
+    if isinstance(family, Superoperators):
+        # On the rows of rho laid end to end, A rho B is the Kronecker product of A and B^T.
+        sides = ([_matrix(family.inner, {side: 1}, sizes) for side in pair] for pair in terms)
+        pieces = (x * _kronecker(A, B.T) for (A, B), x in zip(sides, terms.values(), strict=True))
+        return reduce(operator.add, pieces)
     total = sp.SparseMatrix.zeros(math.prod(size for size, _ in _sites(family, sizes)))
     for monomial, value in terms.items():
-        pieces = monomial if isinstance(family, Tensor) else [monomial]
-        pairs = zip(_parts(family), pieces, strict=True)
+        pairs = zip(
+            _parts(family), monomial if isinstance(family, Tensor) else [monomial], strict=True
+        )
         total += value * reduce(_kronecker, (A for pair in pairs for A in _local(*pair, sizes)))
     return total
 
@@ -162,7 +171,8 @@ def _local(family: Family, monomial: Monomial, sizes: list[int]) -> Iterator[sp.
     if isinstance(family, Matrices):
         yield sp.SparseMatrix(family.size, family.size, {monomial: 1})
     elif isinstance(family, Pauli):
-        yield from (sp.SparseMatrix(_PAULI[letter]) for letter in monomial)
+        letters = _LADDERS if isinstance(family, Ladders) else _PAULI
+        yield from (sp.SparseMatrix(letters[letter]) for letter in monomial)
     elif isinstance(family, Fermion):
         for k, letter in enumerate(monomial):
             # The Jordan-Wigner string of each later ladder operator passes through this mode.

@@ -7,6 +7,7 @@ import sympy as sp
 
 from liesym.algebra.lie_algebra import LieAlgebra
 from liesym.models.model import Model
+from liesym.operators.conserved import Sectors
 from liesym.operators.family import Family, Terms
 
 
@@ -38,6 +39,12 @@ class Product:
     def family(self) -> Family:
         """The family, which says what a monomial in a normal form means."""
         return self.algebra._space.family
+
+    @property
+    def conserved(self) -> dict[sp.Symbol, sp.Expr]:
+        """The operators that commute with the algebra and stand in its coefficients, by symbol."""
+        sums = self.family.conserved if isinstance(self.family, Sectors) else {}
+        return {symbol: each.operator for symbol, each in sums.items()}
 
     @property
     def factors(self) -> tuple[Terms, ...]:

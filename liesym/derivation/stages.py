@@ -29,6 +29,8 @@ from liesym.errors import LiesymError, NotClosedError, UnsupportedError
 from liesym.models.events import Event
 from liesym.models.model import Model
 from liesym.models.reaction import Reaction
+from liesym.operators.named import Commutation, Dissipator
+from liesym.operators.superoperators import Superoperators
 from liesym.population.analysis import population_of
 from liesym.population.record import Population
 from liesym.population.transitions import Transitions, transitions_in
@@ -50,6 +52,8 @@ _MOST_CLOSED = 15
 #: Past this many species that beget each other, only a small algebra of whole rates is sought.
 _MOST_REFINED = 4
 _SMALL_DIMENSION = 8
+#: A density matrix of n states has an algebra of up to n^4 dimensions, which its solver can spare.
+_MOST_SUPEROPERATORS = 40
 
 
 class Derivation:
@@ -58,12 +62,21 @@ class Derivation:
     def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
         self.model = model
         self._choices = basis, truncate, limits
-        # Linear rates solve with or without a finite algebra, so the closure can wait.
+        # These two kinds solve with or without a finite algebra, so the closure can wait.
         is_linear = self.linear is not None and not self.linear.catalysts
-        if not is_linear or self._choices != (None, None, Limits()):
+        can_wait = is_linear or self._is_finite_density
+        if not can_wait or self._choices != (None, None, Limits()):
             self._closure = self._for_events(_PRODUCT) or factorise(model, basis, truncate, limits)
             if isinstance(self._closure, LiesymError) and not self.population:
                 raise self._closure
+
+    @cached_property
+    def _is_finite_density(self) -> bool:
+        """Whether the state is a density matrix with no boson mode."""
+        if self.model.species or not self.model.generator.has(Commutation, Dissipator):
+            return False
+        family = self.model._normal_form().family
+        return isinstance(family, Superoperators) and not family.has_modes
 
     @cached_property
     def all_transitions(self) -> Transitions | None:
@@ -111,7 +124,7 @@ class Derivation:
         try:
             return self._for_events(_PRODUCT) or factorise(self.model, *choices)
         except NotClosedError as refusal:
-            return NotClosedError(f"{_NO_ALGEBRA}\n{refusal}")
+            return NotClosedError(f"{_NO_ALGEBRA}\n{refusal}") if population else refusal
 
     @property
     def finite(self) -> Product | None:
@@ -124,7 +137,17 @@ class Derivation:
         return self.finite if self.has_derived("_closure") or self._closes_quickly else None
 
     @property
+    def finite_for_solver(self) -> Product | None:
+        """The product whose coefficients a solver gives."""
+        return None if self._is_finite_density and not self._closes_quickly else self.finite
+
+    @cached_property
     def _closes_quickly(self) -> bool:
+        if self._is_finite_density:
+            try:
+                factorise(self.model, self._choices[0], None, Limits(_MOST_SUPEROPERATORS))
+            except NotClosedError:
+                return False
         population = self._analysed and self._analysed.without_vacancies()
         if population is None or population.catalysts:
             return True

@@ -8,7 +8,7 @@ import sympy as sp
 from liesym.errors import ModelError
 from liesym.operators.evolution import OfVariable, Position, operator_of
 from liesym.operators.family import natural_key
-from liesym.operators.named import Burst, Defined, Jump, NamedOperator
+from liesym.operators.named import Burst, Defined, Jump, NamedOperator, Sandwich
 
 # SymPy's quantum classes are recognised by name, because importing them is slow.
 _QUANTUM_KINDS = {
@@ -31,6 +31,8 @@ def kind_of(node: sp.Basic) -> str | None:
     """The family of an elementary operator; None for anything else."""
     if isinstance(node, Jump | Burst):
         return "weyl"
+    if isinstance(node, Sandwich):
+        return "superoperator"
     if isinstance(node, OfVariable):
         return "differential"
     if isinstance(node, sp.MatrixBase):

@@ -79,6 +79,10 @@ class Family(ABC):
         """Operators of several monomials that users know by a name."""
         return []
 
+    def elementary(self) -> list[sp.Expr]:
+        """The raising, lowering and counting operators of each site, if it has sites."""
+        return []
+
     def exits(self) -> list[list[dict[Monomial, int]]]:
         """Markov generators that each empty one compartment, in a list for each destination.
 

@@ -61,6 +61,10 @@ class Fermion(Family):
                 factors.append(FermionOp(label))
         return sp.Mul(*factors)
 
+    def elementary(self) -> list[sp.Expr]:
+        size, letters = len(self.modes), (CREATE, ANNIHILATE, NUMBER)
+        return [self.write(unit_powers(size, k, letter)) for k in range(size) for letter in letters]
+
     def is_diagonal(self, monomial: Monomial) -> bool:
         return CREATE not in monomial and ANNIHILATE not in monomial
 

@@ -83,6 +83,24 @@ class Defined(NamedOperator):
         return self.content[0]
 
 
+class Sandwich(NamedOperator):
+    """The superoperator rho -> A rho B. Each side is 1 or a product of elementary operators."""
+
+    __slots__ = ()
+
+
+class Commutation(Defined):
+    """The superoperator rho -> [X, rho]. The operator X follows the definition in ``content``."""
+
+    __slots__ = ()
+
+
+class Dissipator(Defined):
+    """D[c], or the cross term D[c, d]. The operators follow the definition in ``content``."""
+
+    __slots__ = ()
+
+
 class Burst(NamedOperator):
     """The generator of arrivals in geometric bursts: 1 / (1 + mean (1 - z)) - 1.
 

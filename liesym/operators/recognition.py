@@ -15,8 +15,9 @@ from liesym.operators.fermion import Fermion
 from liesym.operators.matrices import Matrices
 from liesym.operators.named import Burst, Jump
 from liesym.operators.normal_form import normal_form
-from liesym.operators.pauli import Pauli, site_name
+from liesym.operators.pauli import Pauli, site_name, with_ladders
 from liesym.operators.spin import Spin
+from liesym.operators.superoperators import Superoperators
 from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 
@@ -33,6 +34,7 @@ _DESCRIPTIONS = {
     "matrix": "the matrix",
     "abstract": "the abstract operator",
     "differential": "the differential operator",
+    "superoperator": "the superoperator",
 }
 
 
@@ -47,6 +49,9 @@ def family_of(
             f"relations= is for noncommutative symbols, but {next(iter(found.atoms))} has "
             "commutators of its own. Leave relations= out."
         )
+    if "superoperator" in examples:
+        sides = survey(side for atom in found.atoms for side in atom.content)
+        return Superoperators(with_ladders(family_of(sides)))
     if "matrix" in examples:
         return _matrices(found.of_kind("matrix"))
     if "differential" in examples or (not relations and _is_one_particle(list(found.atoms))):

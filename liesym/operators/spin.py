@@ -47,6 +47,9 @@ class Spin(Enveloping):
     def is_diagonal(self, monomial: Monomial) -> bool:
         return all(index % 3 == 1 for index in monomial)
 
+    def elementary(self) -> list[sp.Expr]:
+        return list(self.generators)
+
     def familiar(self) -> list[sp.Expr]:
         from sympy.physics.quantum.spin import J2Op, JxOp, JyOp
 

@@ -50,3 +50,8 @@ class Tensor(Family):
 
     def familiar(self) -> list[sp.Expr]:
         return [operator for part in self.parts for operator in part.familiar()]
+
+
+def parts_of(family: Family) -> tuple[Family, ...]:
+    """The families that stand side by side in this one, with any bosons first."""
+    return family.parts if isinstance(family, Tensor) else (family,)

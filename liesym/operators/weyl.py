@@ -121,6 +121,11 @@ class Weyl(Family):
     def source(self, monomial: Monomial) -> tuple:
         return monomial[1]
 
+    def elementary(self) -> list[sp.Expr]:
+        zero, size = self.identity[0], len(self.species)
+        units = (unit_powers(size, index) for index in range(size))
+        return [self.write(m) for u in units for m in ((u, zero), (zero, u), (u, u))]
+
     def exits(self) -> list[list[dict[Monomial, int]]]:
         units = [unit_powers(len(self.species), index) for index in range(len(self.species))]
         return [

@@ -65,6 +65,8 @@ def plan_formulas(derivation: Derivation) -> FormulaModule:
     if population is None and model.species and not model.schrodinger:
         raise refusal("it is not a Markov process whose rates are linear in the counts")
     product = derivation.finite if population else derivation.product
+    if product and product.conserved:
+        raise refusal("its coefficients hold a conserved operator, and so are no numbers")
     coefficients = _coefficients(derivation, product) if product and product.unknowns else None
     if not (coefficients or population):
         raise refusal("its H is zero, so there are no formulas")

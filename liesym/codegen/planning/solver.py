@@ -39,9 +39,13 @@ class SolverClass:
 
 
 def plan_solver(derivation: Derivation) -> SolverClass:
-    model, product, plan = derivation.model, derivation.finite, _plan(derivation)
-    if product is None:
+    model, product, plan = derivation.model, derivation.finite_for_solver, _plan(derivation)
+    if product is None or product.conserved:
         cause = "events that change counts" if derivation.events else "no finite Lie algebra"
+        if product is not None:
+            cause = "an operator in them; solution.equations and solution.coefficients show them"
+        elif derivation.population is None:
+            cause = "no small Lie algebra"
         reason = f"This solver has no coefficients, because its model has {cause}."
         none: dict[str, Value] = {"_coefficients": Call("NoCoefficients", reason)}
         return _solver_class(model, plan, variables_of(model), none)
@@ -69,17 +73,19 @@ def plan_direct_solver(model: Model, max_count: int | Mapping[str, int]) -> Solv
 def _plan(derivation: Derivation) -> Plan:
     if derivation.population:
         return population_plan(derivation.population)
-    model, reactions, product = derivation.model, derivation.transitions, derivation.product
+    model, reactions = derivation.model, derivation.transitions
     if not reactions:
         plan = vector_plan(model)
-    elif product.truncate and len(product.truncate) == len(model.species):
-        shape = box_of(model.species, product.truncate)
+    elif (truncate := derivation.product.truncate) and len(truncate) == len(model.species):
+        shape = box_of(model.species, truncate)
         plan = master_plan(model, reactions, shape)
     else:
         plan = "its rates are not linear in the counts; use liesym.direct(model, max_count)"
     if isinstance(plan, Plan):
         return plan
-    rates = Rates()
+    rates, product = Rates(), derivation.product
+    if product.conserved:
+        raise UnsupportedError(f"This model has no solver, because {plan}.")
     for rate in product.rates:
         rates.index(rate, f"The coefficient {brief(rate)}")
     return Plan(

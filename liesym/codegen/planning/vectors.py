@@ -1,22 +1,33 @@
 """A solver for state vectors: matrices, two-level systems, spins and modes."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
 from liesym.codegen.analysis.timing import timing_of
 from liesym.codegen.planning.code import Call, Noted, Value
 from liesym.codegen.planning.plan import Plan, Rates
+from liesym.codegen.planning.sites import (
+    Words,
+    acted_on,
+    conserved_sites,
+    grading_of,
+    matrix_sizes,
+    place_of,
+    sites_of,
+    state_order,
+    words_of,
+)
 from liesym.codegen.planning.systems import couplings
 from liesym.models.model import Model
-from liesym.operators.family import Family, Monomial, Terms
-from liesym.operators.fermion import ANNIHILATE, CREATE, Fermion
+from liesym.operators.family import Terms
+from liesym.operators.fermion import Fermion
 from liesym.operators.matrices import Matrices
 from liesym.operators.pauli import Pauli
 from liesym.operators.spin import Spin
-from liesym.operators.tensor import Tensor
+from liesym.operators.superoperators import Superoperators
+from liesym.operators.tensor import parts_of
 from liesym.operators.weyl import Weyl
 from liesym.population.transitions import brief, conserves_probability, is_evidently_negative
 
@@ -30,57 +41,82 @@ _FORM_TERMS = (
     "Each term of the generator is (i, j, rate, weight), and holds the product of the i-th and the "
     "j-th of the raising operators, the lowering operators and 1."
 )
-_ORDERS = {
-    "pauli": "Pauli sites {} have z = +1 first.",
-    "fermion": "Fermion modes {} have the empty state first, with Jordan-Wigner signs.",
-    "spin": "Spins {} run from m = +j down.",
-    "boson": "Modes {} have orthonormal Fock states, from 0 up.",
-    "count": "Counts of {} run from 0 up.",
-}
+_SECTOR_TERMS = "The operator on the conserved sites by which each of those terms is multiplied."
+_EXACT = "Matrix elements are the exact ones, from U's Gaussian generating function."
+_DENSITY = "The state is a density matrix, whose row and column each have these sites."
 
 
 def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | str:
     """The plan, or why there is none. With a ``cutoff``, modes keep that many states."""
     form = model._normal_form()
-    parts = _parts_of(form.family)
-    if isinstance(form.family, Matrices):
-        return _matrix_plan(model, form.family, form.terms)
+    family, is_open = form.family, isinstance(form.family, Superoperators)
+    parts = parts_of(acted_on(family))
+    if isinstance(family, Matrices):
+        return _matrix_plan(model, family, form.terms)
+    if isinstance(family, Superoperators) and isinstance(family.inner, Matrices):
+        return _density_plan(model, family, form.terms)
     if not all(isinstance(part, Weyl | Pauli | Fermion | Spin) for part in parts):
         return "its operators are known only by their commutators, so they act on no states"
     if form.bursts != 0:
         return "it has bursts but does not conserve probability"
-    rates, weighted = _weighted(model, form.terms)
-    is_complex = model.schrodinger or any(x.has(sp.I) for x in form.terms.values())
-    sites = sites_of(form.family, model)
-    words = [words_of(form.family, monomial) for monomial in form.terms]
+    sites = sites_of(family, model)
     sizes = tuple(
         {"spin": "spin", "boson": "mode", "count": "mode"}.get(kind, 2) for kind, _ in sites
     )
-    modes = tuple(name for (_, name), size in zip(sites, sizes, strict=True) if size == "mode")
-    attributes: dict[str, Value] = {"species": modes}
-    method = [_COMPOSED, *_conventions(sites)]
-
-    is_quadratic = len(modes) == len(sites) and all(len("".join(word)) <= 2 for word in words)
-    if is_quadratic and cutoff is None:
-        products = [(*_places(m), *w) for m, w in zip(form.terms, weighted, strict=True)]
-        attributes["_form"] = Noted([_FORM_TERMS], tuple(products))
-        attributes["_counts_individuals"] = not model.schrodinger
-        method.append("Matrix elements are the exact ones, from U's Gaussian generating function.")
-        return _plan(model, "GaussianSolver", sizes, rates, attributes, method, is_complex)
+    rates, weighted = _weighted(model, form.terms)
+    words = [words_of(family, monomial) for monomial in form.terms]
+    kinds = tuple(kind for kind, _ in sites)
     terms = [(*weight, word) for weight, word in zip(weighted, words, strict=True)]
-    attributes["_operators"] = Call(
-        "Sites", kinds=tuple(kind for kind, _ in sites), terms=Noted([_SITE_TERMS], terms)
-    )
+    operators = {"_operators": Call("Sites", kinds=kinds, terms=Noted([_SITE_TERMS], terms))}
+    is_complex = is_open or model.schrodinger or any(x.has(sp.I) for x in form.terms.values())
     is_complex = is_complex or any("y" in word for word in words)
-    if modes and cutoff is not None:
-        attributes["_cutoff"] = cutoff
-        method.append("The generator is truncated, so results near the cutoff are wrong.")
-        return _plan(model, "TruncatedSolver", sizes, rates, attributes, method, is_complex)
-    if modes:
-        if (grading := _grading(words, sizes)) is None:
-            return "no finite set of states holds its paths; use liesym.direct(model, max_count)"
-        attributes["_grading"] = grading
-    return _plan(model, "MatrixSolver", sizes, rates, attributes, method, is_complex)
+    conventions = [*[_DENSITY] * is_open, *state_order(sites[: len(sites) // (1 + is_open)])]
+
+    def plan(base: str, attributes: Mapping[str, Value], *method: str) -> Plan:
+        named = {"species": mode_names(model), **attributes}
+        steps = [_COMPOSED, *conventions, *method]
+        return _plan(
+            model, "DensitySolver, " * is_open + base, sizes, rates, named, steps, is_complex
+        )
+
+    if "mode" not in sizes:
+        return plan("MatrixSolver", operators)
+    if cutoff is not None:
+        warning = "The generator is truncated, so results near the cutoff are wrong."
+        return plan("TruncatedSolver", {**operators, "_cutoff": cutoff}, warning)
+    counts = {"_counts_individuals": "count" in kinds}
+    if set(sizes) == {"mode"} and (quadratic := _quadratic_form(words, weighted, ())):
+        if is_open:
+            return plan("ChannelSolver", {"_form": quadratic, **operators}, "No level is cut off.")
+        return plan("GaussianSolver", {"_form": quadratic, **counts}, _EXACT)
+    if grading := grading_of(family, form.terms, kinds):
+        return plan("MatrixSolver", {**operators, "_grading": grading})
+    fixed = conserved_sites(words, kinds)
+    is_rest_modes = all(size == "mode" or k in fixed for k, size in enumerate(sizes))
+    if is_rest_modes and (quadratic := _quadratic_form(words, weighted, fixed)):
+        multipliers = [(k, 1, tuple(word[i] for i in fixed)) for k, word in enumerate(words)]
+        on_fixed = Call(
+            "Sites", kinds=tuple(kinds[i] for i in fixed), terms=Noted([_SECTOR_TERMS], multipliers)
+        )
+        attributes = {"_form": quadratic, "_conserved": fixed, "_multipliers": on_fixed, **counts}
+        return plan("SectorSolver", attributes, _EXACT)
+    if is_open:
+        return plan("GrowingSolver", operators, "Levels are added until the result settles.")
+    return "no finite set of states holds its paths; use liesym.direct(model, max_count)"
+
+
+def _quadratic_form(
+    words: Sequence[Words], weighted: Sequence[tuple[int, complex]], fixed: tuple[int, ...]
+) -> Noted | None:
+    """Each term as a product of two of (z..., d/dz..., 1), on the modes that are not ``fixed``."""
+    products = []
+    for term, weight in zip(words, weighted, strict=True):
+        own = [word for site, word in enumerate(term) if site not in fixed]
+        places = [k + len(own) * (x == "-") for k, word in enumerate(own) for x in word]
+        if len(places) > 2:
+            return None
+        products.append((*sorted([*places, 2 * len(own), 2 * len(own)])[:2], *weight))
+    return Noted([_FORM_TERMS], tuple(products))
 
 
 def _plan(
@@ -138,70 +174,16 @@ def _matrix_plan(model: Model, family: Matrices, terms: Terms) -> Plan:
     return _plan(model, "ChainSolver", sizes, rates, attributes, method, is_markov=True)
 
 
+def _density_plan(model: Model, family: Superoperators, terms: Terms) -> Plan:
+    sizes, rates, weighted = matrix_sizes(family), *_weighted(model, terms)
+    states = [f"rho_{row}_{column}" for row, column in itertools.product(*map(range, sizes))]
+    entries = [(*place_of(family, m), *weight) for m, weight in zip(terms, weighted, strict=True)]
+    attributes: dict[str, Value] = {
+        "_operators": Call("Entries", couplings(states, entries, rates))
+    }
+    return _plan(model, "DensitySolver, MatrixSolver", sizes, rates, attributes, [_COMPOSED], True)
+
+
 def mode_names(model: Model) -> tuple[str, ...]:
-    parts = _parts_of(model._normal_form().family)
+    parts = parts_of(acted_on(model._normal_form().family))
     return tuple(name for part in parts if isinstance(part, Weyl) for name in part.species)
-
-
-def sites_of(family: Family, model: Model) -> list[tuple[str, str]]:
-    """The kind and the name of each site, in the order of the states."""
-    return [site for part in _parts_of(family) for site in _sites(part, model)]
-
-
-def words_of(family: Family, monomial: Monomial) -> tuple[str, ...]:
-    """The letters by which a monomial acts on each site."""
-    pieces = monomial if isinstance(family, Tensor) else (monomial,)
-    return sum(map(_words, _parts_of(family), pieces), ())
-
-
-def _parts_of(family: Family) -> tuple[Family, ...]:
-    return family.parts if isinstance(family, Tensor) else (family,)
-
-
-def _sites(family: Any, model: Model) -> list[tuple[str, str]]:
-    if isinstance(family, Weyl):
-        return [("boson" if model.schrodinger else "count", name) for name in family.species]
-    names = {"pauli": "sites", "fermion": "modes", "spin": "spins"}[family.kind]
-    return [(family.kind, name) for name in getattr(family, names)]
-
-
-def _conventions(sites: list[tuple[str, str]]) -> list[str]:
-    sentences = [
-        _ORDERS[kind].format(f"({', '.join(name or '-' for _, name in group)})")
-        for kind, group in itertools.groupby(sites, key=lambda site: site[0])
-    ]
-    return [" ".join([*sentences, "The first named varies slowest."])]
-
-
-def _words(family: Family, monomial: Monomial) -> tuple[str, ...]:
-    """The monomial as a product of letters on each site."""
-    if isinstance(family, Weyl):
-        return tuple("+" * p + "-" * q for p, q in zip(*monomial, strict=True))
-    if isinstance(family, Pauli):
-        return tuple(("", "x", "y", "z")[letter] for letter in monomial)
-    if isinstance(family, Spin):
-        spins = range(len(family.spins))
-        return tuple("".join("+z-"[i % 3] for i in monomial if i // 3 == spin) for spin in spins)
-    odd = [letter in (CREATE, ANNIHILATE) for letter in monomial]
-    letters = (("", "+", "-", "+-")[letter] for letter in monomial)
-    return tuple(word + "p" * (sum(odd[i + 1 :]) % 2) for i, word in enumerate(letters))
-
-
-def _places(monomial: Monomial) -> tuple[int, int]:
-    """A monomial of degree at most 2 as a product of two of (z..., d/dz..., 1)."""
-    powers = monomial[0] + monomial[1]
-    first, second, *_ = [i for i, power in enumerate(powers) for _ in range(power)] + [
-        len(powers)
-    ] * 2
-    return first, second
-
-
-def _grading(words: Sequence[tuple[str, ...]], sizes: tuple) -> tuple[int, ...] | None:
-    """Small weights of the modes under which no term raises the total, or none lowers it."""
-    choices = [range(1, 5) if size == "mode" else (0,) for size in sizes]
-    changes = [[word.count("+") - word.count("-") for word in term] for term in words]
-    for weights in itertools.islice(itertools.product(*choices), 4096):
-        totals = [sum(map(int.__mul__, weights, change)) for change in changes]
-        if min(totals) >= 0 or max(totals) <= 0:
-            return weights
-    return None

@@ -11,9 +11,10 @@ from liesym.derivation.product import Product
 from liesym.derivation.verification.evaluation import Evaluator
 from liesym.derivation.verification.sample import everything_in
 from liesym.errors import UnsupportedError
-from liesym.operators.atoms import commutator_sign, is_scalar, kind_of, rewritten
+from liesym.operators.atoms import commutator_sign, is_scalar, kind_of, rewritten, survey
+from liesym.operators.conserved import Sectors
 from liesym.operators.expressions import exact
-from liesym.operators.named import Burst, Jump
+from liesym.operators.named import Burst, Jump, Sandwich
 from liesym.operators.pauli import site_name
 
 State = tuple[Any, ...]
@@ -25,6 +26,7 @@ _Step = Callable[[State], Iterable[tuple[State, complex]]]
 
 _MAX_BURST = 20_000
 _BURST_DECAY = 30
+_FRACTIONS = 2**42
 _PAULI_MATRICES: dict[str, list[list[complex]]] = {
     "SigmaX": [[0, 1], [1, 0]],
     "SigmaY": [[0, -1j], [1j, 0]],
@@ -43,11 +45,15 @@ class Representation:
         self.radius = 0.5
         """Bursts are cut where they no longer matter to a generating function of this |z|."""
         atoms = everything_in(product).atoms
+        sides = [side for atom in atoms if isinstance(atom, Sandwich) for side in atom.content]
+        atoms = survey(sides).atoms if sides else atoms
         species = [("weyl", name) for name in product.model.species]
         others = [
             _site(atom, kind) for atom, kind in atoms.items() if not isinstance(atom, Jump | Burst)
         ]
         self._sites: list[tuple[str, Any]] = list(dict.fromkeys(species + others))
+        # A density matrix |m><n| has the entries of m, and then those of n.
+        self._copies = 2 if sides else 1
         self._limits = [
             (self._sites.index(("weyl", name)), top)
             for name, top in (product.truncate or {}).items()
@@ -57,7 +63,7 @@ class Representation:
         """A random state with counts below ``spread``."""
         tops = dict(self._limits)
         entries: list[Any] = []
-        for index, (kind, label) in enumerate(self._sites):
+        for index, (kind, label) in enumerate(self._sites * self._copies):
             if kind == "abstract":
                 entries.append(())
             elif kind == "spin":
@@ -65,7 +71,19 @@ class Representation:
             else:
                 counts = min(spread, tops.get(index, spread) + 1)
                 entries.append(rng.randrange({"weyl": counts, "matrix": label}.get(kind, 2)))
+        self._move_to_sector(entries)
         return tuple(entries)
+
+    def _move_to_sector(self, entries: list[Any]) -> None:
+        """Give each conserved sum the value of its symbol. The actions hold for any real count."""
+        family = self._product.family
+        if not isinstance(family, Sectors):
+            return
+        for symbol, conserved in family.conserved.items():
+            site = self._sites.index(("weyl", family.modes[conserved.mode]))
+            value = self.untruncated(symbol - conserved.operator, 0.0)({tuple(entries): 1})
+            # Whole steps from such a fraction are exact, so equal states stay equal.
+            entries[site] += round(sum(value.values()).real * _FRACTIONS) / _FRACTIONS
 
     def action(self, operator: sp.Expr, time: float = 0.0) -> Action:
         """The operator at one time, dropping states beyond any truncation."""
@@ -84,6 +102,8 @@ class Representation:
 
     def untruncated(self, node: sp.Basic, time: float) -> Action:
         """The operator at one time."""
+        if isinstance(node, Sandwich):
+            return acting(self._sandwich(*node.content, time))
         if kind := kind_of(node):
             return acting(self._step(node, kind, time))
         if is_scalar(node):
@@ -104,6 +124,18 @@ class Representation:
             reverse = [self.untruncated(sp.Integer(sign), time), *parts[::-1]]
             parts = [_composed(parts), _composed(reverse)]
         return lambda vector: _total(item for part in parts for item in part(vector).items())
+
+    def _sandwich(self, left: sp.Expr, right: sp.Expr, time: float) -> _Step:
+        """A |m><n| B, where <n| B is the conjugate of B^+ |n>."""
+        from sympy.physics.quantum import Dagger
+
+        on_ket, on_bra = self.untruncated(left, time), self.untruncated(Dagger(right), time)
+        half = len(self._sites)
+        return lambda state: [
+            (ket + bra, x * y.conjugate())
+            for ket, x in on_ket({state[:half]: 1}).items()
+            for bra, y in on_bra({state[half:]: 1}).items()
+        ]
 
     def _step(self, atom: sp.Basic, kind: str, time: float) -> _Step:
         if isinstance(atom, Jump):

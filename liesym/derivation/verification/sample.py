@@ -36,9 +36,9 @@ class Sample:
 
 
 def everything_in(product: Product) -> Survey:
-    """The parts of H, of the basis and of the relations."""
+    """The parts of H, of the basis and of the relations, and the symbols of conserved operators."""
     related = [value for _, _, value in read_relations(product.model.relations)]
-    return survey([product.model.generator, *product.algebra.basis, *related])
+    return survey([product.model.generator, *product.algebra.basis, *related, *product.conserved])
 
 
 def draw(product: Product, conditions: Sequence[sp.Basic]) -> Sample:

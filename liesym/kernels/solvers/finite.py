@@ -36,8 +36,8 @@ class MatrixSolver(VectorSolver):
     """U is composed from short intervals in the matrices themselves, where it has no poles."""
 
     _operators: Sites | Entries
-    # For modes: weights of a total count that never rises, or never falls. The states up to a
-    # total then hold every path between their members, so nothing is truncated.
+    # For modes: weights of the sites' levels in a total that never rises, or never falls. The
+    # states up to a total then hold every path between their members, so nothing is truncated.
     _grading: tuple[int, ...] = ()
 
     def _space(self, sizes: tuple[int, ...]) -> tuple[list[sparse.csr_array], Array]:
@@ -45,10 +45,10 @@ class MatrixSolver(VectorSolver):
         number = len(self._model.names)
         if not self._grading:
             return self._operators.matrices(sizes, number), np.arange(prod(sizes))
-        top = np.dot(self._grading, np.subtract(sizes, 1))
-        wide = tuple(
-            int(top // w) + 1 if w else n for w, n in zip(self._grading, sizes, strict=True)
-        )
+        extremes = np.multiply(self._grading, np.subtract(sizes, 1))
+        top, span = np.maximum(extremes, 0).sum(), abs(extremes).sum()
+        sites = zip(self._sizes, self._grading, sizes, strict=True)
+        wide = tuple(int(span // w) + 1 if kind == "mode" else n for kind, w, n in sites)
         check_grid(*wide, NUMBERS_PER_STATE)
         states = box_states(wide)
         kept = np.flatnonzero(states @ self._grading <= top)
@@ -62,7 +62,7 @@ class MatrixSolver(VectorSolver):
         if size <= SMALL_MATRIX:
             whole = MatrixFlow(np.array([matrix.toarray() for matrix in matrices])).solve(job)
         else:
-            solve = partial(_stepped, matrices, np.eye(size))
+            solve = partial(stepped_states, matrices, np.eye(size))
             forwards = (job.t >= job.t0).all()
             whole = (over_intervals(job, solve, np.matmul) if forwards else solve(job))[0]
         return whole[:, asked[:, None], asked]
@@ -75,10 +75,11 @@ class MatrixSolver(VectorSolver):
             return self._propagators(job, sizes) @ vector
         first = np.zeros((size, 1), vector.dtype)
         first[asked, 0] = vector
-        return _stepped(matrices, first, job)[0][:, asked, 0]
+        return stepped_states(matrices, first, job)[0][:, asked, 0]
 
 
-def _stepped(matrices: list[sparse.csr_array], first: Array, job: Job) -> Array:
+def stepped_states(matrices: list[sparse.csr_array], first: Array, job: Job) -> Array:
+    """[1, row, state, column] from the columns of `first`."""
     stacked = sparse.vstack(matrices, format="csr")
     dtype = np.result_type(stacked.dtype, job.model.dtype, first)
 
@@ -133,7 +134,8 @@ class TruncatedSolver(MatrixSolver):
         padded[asked] = vector
         result = super()._evolved(job, whole, padded)
         edge = ((states >= np.subtract(whole, 2)) & [kind == "mode" for kind in self._sizes]).any(1)
-        share = (abs(result[:, edge]) ** 2).sum(axis=1) / (abs(result) ** 2).sum(axis=1)
+        occupations = self._occupations(result, whole)
+        share = occupations[:, edge].sum(axis=1) / occupations.sum(axis=1)
         if share.max() > NOTABLE_EDGE:
             message = f"{share.max():.2g} of the state is in the top two levels; raise max_count."
             warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -3,6 +3,7 @@
 U sends exp(w.z) to exp(y M y / 2), where y = (z, w, 1), z stands for a^+ and d/dz for a.
 """
 
+from collections.abc import Sequence
 from math import prod
 from typing import ClassVar
 
@@ -101,22 +102,28 @@ class GaussianSolver(VectorSolver):
     _counts_individuals = False
 
     def _propagators(self, job: Job, sizes: tuple[int, ...]) -> Array:
-        return self._elements(self._kernels(job), sizes, sizes)
+        return self._elements(self._kernels(job, sizes), sizes, sizes)
 
     def _evolved(self, job: Job, sizes: tuple[int, ...], vector: Array) -> Array:
+        return self._applied(self._kernels(job, sizes), sizes, vector)
+
+    def _kernels(self, job: Job, sizes: tuple[int, ...]) -> Array:
+        return GaussianFlow(self._quadratic_forms(len(sizes))).solve(job)
+
+    def _applied(self, kernels: Array, sizes: tuple[int, ...], vector: Array) -> Array:
         used = tuple(np.argwhere(vector.reshape(sizes)).max(axis=0, initial=0) + 1)
         check_grid(*sizes, *map(int, used))
-        first, kernels = vector.reshape(sizes)[tuple(map(slice, used))].ravel(), self._kernels(job)
+        first = vector.reshape(sizes)[tuple(map(slice, used))].ravel()
         rows = chunks(len(kernels), prod(sizes) * prod(used), FITS_MEMORY)
         return np.concatenate([self._elements(kernels[some], sizes, used) @ first for some in rows])
 
-    def _kernels(self, job: Job) -> Array:
-        size = 2 * len(self.species) + 1
+    def _quadratic_forms(self, modes: int, scales: Sequence[float] = ()) -> Array:
+        """The G that each rate multiplies. `scales`, if any, multiply the terms of `_form`."""
+        size = 2 * modes + 1
         matrices: Array = np.zeros((len(self._model.names), size, size), self._model.dtype)
-        for i, j, rate, weight in self._form:
-            matrices[rate, i, j] += weight
-            matrices[rate, j, i] += weight
-        return GaussianFlow(matrices).solve(job)
+        for term, (i, j, rate, weight) in enumerate(self._form):
+            matrices[rate, i, j] += weight * (scales[term] if scales else 1)
+        return matrices + matrices.swapaxes(1, 2)
 
     def _elements(self, kernels: Array, to: tuple[int, ...], source: tuple[int, ...]) -> Array:
         # A second pass with other rounding errors shows whether the recurrence amplified them.

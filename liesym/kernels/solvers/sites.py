@@ -14,7 +14,13 @@ def _letters(kind: str, size: int) -> dict[str, sparse.dia_array | list[list[com
     """Pauli and spin states run from the highest z down; occupations run from 0 up."""
     steps = np.arange(1.0, size)
     if kind == "pauli":
-        return {"x": [[0, 1], [1, 0]], "y": [[0, -1j], [1j, 0]], "z": [[1, 0], [0, -1]]}
+        return {
+            "x": [[0, 1], [1, 0]],
+            "y": [[0, -1j], [1j, 0]],
+            "z": [[1, 0], [0, -1]],
+            "+": [[0, 1], [0, 0]],
+            "-": [[0, 0], [1, 0]],
+        }
     if kind == "spin":
         up = sparse.diags_array(np.sqrt(steps * (size - steps)), offsets=1, shape=(size, size))
         return {"+": up, "-": up.T, "z": sparse.diags_array((size - 1) / 2 - np.arange(size))}
@@ -53,7 +59,9 @@ class Entries(NamedTuple):
 
     def matrices(self, sizes: tuple[int, ...], number: int) -> list[sparse.csr_array]:
         weights: Array = np.array([term[3] for term in self.terms])
-        result = np.zeros((number, *sizes, *sizes), np.result_type(weights, float))
-        for to, source, rate, weight in self.terms:
-            result[rate, to, source] += weight
-        return [sparse.csr_array(matrix) for matrix in result]
+        to, source, rates = np.array([term[:3] for term in self.terms], int).reshape(-1, 3).T
+        shape, dtype = (prod(sizes), prod(sizes)), np.result_type(weights, float)
+        return [
+            sparse.csr_array((weights[own], (to[own], source[own])), shape, dtype)
+            for own in rates == np.arange(number)[:, None]
+        ]

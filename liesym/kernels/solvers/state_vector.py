@@ -41,7 +41,8 @@ class VectorSolver(BaseSolver):
         Returns
         -------
         ndarray
-            The shape of the times, and then two axes [to, from].
+            The shape of the times, and then two axes [to, from]. For a density matrix, U acts
+            on ``rho.ravel()``.
 
         Raises
         ------
@@ -95,7 +96,7 @@ class VectorSolver(BaseSolver):
         array([0.878, 0.479])
         """
         vector = np.asarray(as_numbers(vector, "vector", allow_complex=True))
-        sizes = self._sizes_of(vector.shape)
+        sizes = site_sizes(self._sizes, vector.shape, "vector")
         job, shape = self._job(t, t0)
         check_grid(*shape, *sizes)
         result = self._evolved(job, sizes, vector.ravel()) if len(job.t) else np.empty(0)
@@ -106,6 +107,10 @@ class VectorSolver(BaseSolver):
 
     def _evolved(self, job: Job, sizes: tuple[int, ...], vector: Array) -> Array:
         return self._propagators(job, sizes) @ vector
+
+    def _occupations(self, states: Array, sizes: tuple[int, ...]) -> Array:
+        """The probability that each entry of the states stands for."""
+        return abs(states) ** 2
 
     def _chosen_sizes(
         self, max_count: NamedCounts | None, spin: ArrayLike | None
@@ -122,30 +127,25 @@ class VectorSolver(BaseSolver):
             doubled, number = 2 * np.ravel(as_numbers(spin, "spin")), self._sizes.count("spin")
             if len(doubled) not in (1, number) or (doubled % 1).any() or (doubled < 0).any():
                 raise ValueError(f"spin must be one of 0, 1/2, 1, ..., or {number} of them.")
-            sizes = self._with_sizes(sizes, "spin", np.resize(doubled, number).astype(int) + 1)
+            sizes = self._with_sizes(sizes, "spin", doubled.astype(int) + 1)
         return sizes
 
     def _with_sizes(self, sizes: tuple, kind: str, own: Sequence[int] | Array) -> tuple[int, ...]:
-        """`sizes`, with `own` in the places of the sites of one kind."""
+        """`sizes`, with `own` in the places of one kind, twice over for a density matrix."""
         places = [place for place, each in enumerate(self._sizes) if each == kind]
-        chosen = dict(zip(places, map(int, own), strict=True))
+        chosen = dict(zip(places, map(int, np.resize(own, len(places))), strict=True))
         return tuple(chosen.get(place, size) for place, size in enumerate(sizes))
 
-    def _sizes_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        fixed = prod(size for size in self._sizes if isinstance(size, int))
-        free = [size for size in self._sizes if isinstance(size, str)]
-        sizes = shape
-        if len(shape) == 1 and len(free) < 2:
-            each = shape[0] // fixed
-            sizes = tuple(size if isinstance(size, int) else each for size in self._sizes)
-        fits = len(sizes) == len(self._sizes) and prod(sizes) == prod(shape) > 0
-        if not fits or any(
-            a != b for a, b in zip(sizes, self._sizes, strict=True) if b not in free
-        ):
-            wanted = (
-                f"{len(self._sizes)} axes, one a site: {self._sizes}"
-                if free
-                else f"shape ({fixed},)"
-            )
-            raise ValueError(f"vector has shape {shape}, but it needs {wanted}.")
-        return sizes
+
+def site_sizes(kinds: tuple[int | str, ...], shape: tuple[int, ...], what: str) -> tuple[int, ...]:
+    """The size of each site, for a state of this shape."""
+    fixed = prod(size for size in kinds if isinstance(size, int))
+    free = [size for size in kinds if isinstance(size, str)]
+    sizes = shape
+    if len(shape) == 1 and len(free) < 2:
+        sizes = tuple(size if isinstance(size, int) else shape[0] // fixed for size in kinds)
+    fits = len(sizes) == len(kinds) and prod(sizes) == prod(shape) > 0
+    if not fits or any(a != b for a, b in zip(sizes, kinds, strict=True) if b not in free):
+        wanted = f"{len(kinds)} axes, one a site: {kinds}" if free else f"shape ({fixed},)"
+        raise ValueError(f"{what} has shape {shape}, but it needs {wanted}.")
+    return sizes

@@ -153,6 +153,22 @@ def test_a_step_from_rest_forgets_the_start_but_not_a_distant_pulse():
     assert_allclose(kept.mean(1, 1, EVER), [1 + np.sqrt(np.pi)], rtol=1e-9)
 
 
+def test_far_tails_hold_no_trace_of_the_start():
+    Solver = solver_of(GENE)
+    rested = Solver(a=lambda t: 1.0 * (t > 0), b=1, k=5, breakpoints=[0])
+    expected = Solver(a=1, b=1, k=5).pmf(1, {"Off": 1}, 80, species="M")
+    assert_allclose(rested.pmf(1, {"On": 1}, 80, EVER, species="M"), expected, rtol=1e-8)
+
+
+def test_stiff_periodic_switching_is_the_same_in_every_late_period():
+    text = GENE.replace("a(t)", "b*(1 + 0.8*sin(pi*t/5))")
+    solver, start = solver_of(text)(b=1e4, k=5), {"Off": 1}
+    expected = solver.pmf(43, start, 30, species="M")
+    assert_allclose(solver.pmf(1e9 + 3, start, 30, species="M"), expected, rtol=1e-7)
+    variance = moments(expected)[1]
+    assert_allclose(solver.covariance(1e9 + 3, start, species="M"), variance, rtol=1e-7)
+
+
 @pytest.mark.parametrize(
     ("values", "reason"),
     [

@@ -59,7 +59,7 @@ def test_repeated_doses_settle(t, t0):
     assert_allclose(solver.covariance(t, None, t0), [[20 * left @ (1 - left)]], rtol=1e-8)
 
 
-@pytest.mark.parametrize(("t", "t0"), [(24e8 + 3, 0)])
+@pytest.mark.parametrize(("t", "t0"), [(3, -np.inf), (24e8 + 3, 0)])
 def test_repeated_settings_have_always_repeated(t, t0):
     text = "-> X; k | X -> ; X/10 | k = 1 | every 24 from 6: k = 5 | every 24 from 18: k = 0"
     solver, mean = solver_of(text)(), 50 * np.exp(-0.9) / (1 + np.exp(-1.2))

@@ -72,7 +72,7 @@ def plan_direct_solver(model: Model, max_count: int | Mapping[str, int]) -> Solv
 
 def _plan(derivation: Derivation) -> Plan:
     if derivation.population:
-        return population_plan(derivation.population)
+        return population_plan(derivation.population, derivation.model._events)
     model, reactions = derivation.model, derivation.transitions
     if not reactions:
         plan = vector_plan(model)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from liesym.kernels.branching.series import (
+    FEW_TERMS,
     Box,
     Series,
     box_convolution,
@@ -107,6 +108,18 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
         slopes = [slope / (1 - law.chance * base.u) for slope in slopes]
     logs, totals, lines, log_shared = np.append(0, np.log(ratios).cumsum()), 0, [], 0
     constant = law_at(law, base.constant, base.u)[0]
+    if len(axes) == 1 and np.isfinite(slopes[0]).all():
+        # One line can hold the whole term, whose logarithm then keeps it in range.
+        own = np.arange(min(box[axes[0]], np.count_nonzero(ratios) + 1))
+        line = np.outer(own, np.log(slopes[0] * np.sign(slopes[0].real) + 1e-320))
+        line += (logs[own] - special.gammaln(own + 1))[:, None]
+        line = np.exp(line + law_logarithm(law, base.constant, base.u))
+        shape = [-1 if other == axes[0] else 1 for other in range(len(box))]
+        return (
+            np.ones(len(own)).reshape(shape),
+            1 + 0 * constant,
+            [line.reshape(*shape, line.shape[1])],
+        )
     for axis, slope in zip(axes, slopes, strict=True):
         own = np.arange(min(box[axis], np.count_nonzero(ratios) + 1))
         shape = [-1 if other == axis else 1 for other in range(len(box))]
@@ -123,6 +136,10 @@ def composed(law: Law, base: Series, box: Box) -> Series:
     """The law's generating function at `base`."""
     if not box:
         return Series(*law_at(law, base.terms, base.u)[:2])
+    is_long = base.u.ndim and (law.family != "binomial" or law.size.real.max() > FEW_TERMS)
+    if is_long and (apart := separated(law, base, box)):
+        terms = reduce(np.multiply, apart[2], apart[0][..., None] * apart[1])
+        return with_constant(terms, *law_at(law, base.constant, base.u)[:2])
     if law.family == "binomial":
         square, factors = thinned(base, law.chance), []
         for place, digit in enumerate(binary_digits(law.size)):
@@ -136,8 +153,6 @@ def composed(law: Law, base: Series, box: Box) -> Series:
     value, u, _ = law_at(law, base.constant, base.u)
     if law.family == "poisson" and not base.u.ndim and np.count_nonzero(np.array(extent) > 1) < 3:
         terms = _exponential(law.size * base.terms, law.size * base.u, extent)
-    elif base.u.ndim and (apart := separated(law, base, box)):
-        terms = reduce(np.multiply, apart[2], apart[0][..., None] * apart[1])
     else:
         check_work(term_work(base.extent, extent, extent, base.u.size), np.subtract(box, 1))
         terms = with_constant(np.zeros(extent + value.shape, value.dtype), value, u).terms

@@ -11,7 +11,7 @@ import numpy as np
 
 from liesym.kernels.branching.moments import Moments, common_period, interval_moments, over_span
 from liesym.kernels.branching.process import Process
-from liesym.kernels.branching.timeline import MOST_PANELS, UnsettledError, timeline_of
+from liesym.kernels.branching.timeline import UnsettledError
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job, Values
 from liesym.kernels.core.statements import Statements
@@ -23,8 +23,8 @@ from liesym.kernels.time_dependence.breakpoints import Points
 STEADY_CHANGE = 1e-8
 # A line whose mean has fallen below this has died out.
 FORGOTTEN = 1e-22
-# So many times the span takes that to underflow.
-UNDERFLOW_SPANS = 16
+# A finite interval is shortened only if it holds this many periods.
+SHORTENED_PERIODS = 256
 # The first span holds this many of the quickest individual's events.
 FIRST_SPAN = 4.0
 DOUBLINGS = 64
@@ -39,6 +39,8 @@ class Horizon(NamedTuple):
     job: Job
     statements: Statements
     gone: frozenset[int] = frozenset()
+    # No probability is changed by more than 10^-digits.
+    digits: float = np.inf
 
 
 def _steady(new: Moments, old: Moments) -> Array:
@@ -102,11 +104,11 @@ def _for_ever(job: Job, process: Process, statements: Statements) -> tuple[Job, 
     return job._replace(model=model), statements._replace(laws=laws, slopes=slopes)
 
 
-def horizon_of(job: Job, process: Process, statements: Statements) -> Horizon:
+def horizon_of(job: Job, process: Process, statements: Statements, digits: float) -> Horizon:
     """For a job of one row. A long finite interval that repeats is shortened likewise."""
     t0, t, types = job.t0[0], job.t[0], process.types
     if np.isfinite(t0):
-        latest = over_span(job, t - (t - t0) / UNDERFLOW_SPANS**2, t)
+        latest = over_span(job, t - (t - t0) / SHORTENED_PERIODS, t)
         if not 0 < common_period(latest, process, statements) < latest.t - latest.t0:
             return Horizon(job, statements)
     else:
@@ -128,15 +130,19 @@ def horizon_of(job: Job, process: Process, statements: Statements) -> Horizon:
         species = statements.species
         raise _no_limit([species[k] if k < len(species) else "a vacancy" for k in types], history)
     limit = history[-1]
-    span = 2 * next(s for s, x in zip(spans, history, strict=True) if _steady(limit, x).all())
+    span, near = next(
+        pair for pair in zip(spans, history, strict=True) if _steady(limit, pair[1]).all()
+    )
     is_gone = (limit.means[:-1] < FORGOTTEN).all(axis=1)
-    if (~is_gone & (limit.means.diagonal() < FORGOTTEN)).any():
-        # The law then has zeros, where a trace of the founders themselves would stand out.
-        span *= UNDERFLOW_SPANS
+    # What is left of the start falls by as many digits again in each further span.
+    left = abs(near.means - limit.means) / np.where(limit.means < FORGOTTEN, 1, limit.means)
+    each = -np.log10(np.clip(left.max(), FORGOTTEN, STEADY_CHANGE))
+    repeats = np.ceil(digits / each)
+    span *= repeats
     if t - span <= t0:
         return Horizon(job, statements)
     gone = frozenset(np.array(types)[is_gone].tolist())
-    return Horizon(over_span(job, t - span, t), statements, gone)
+    return Horizon(over_span(job, t - span, t), statements, gone, repeats * each)
 
 
 def _past_moments(
@@ -163,11 +169,7 @@ def _past_moments(
     history = [between(spans[0], 0)]
     while len(spans) < DOUBLINGS and 2 * spans[-1] < t - t0:
         span, last = spans[-1], history[-1]
-        older = over_span(job, t - 2 * span, t - span)
         try:
-            is_new = period == np.inf == common_period(older, process, statements)
-            if is_new and len(timeline_of(older, process, statements).ends) > MOST_PANELS:
-                break
             new = last.after(last if period < np.inf else between(2 * span, span))
         except (UnsettledError, TooManyPanelsError):
             break
@@ -175,19 +177,18 @@ def _past_moments(
         history.append(new)
         if not new.variances.max() < 1 / FORGOTTEN**2:
             break
-        if _steady(new, last).all() and (span > reach or _has_forgotten(process, statements, new)):
+        if _steady(new, last).all() and (span > reach or _has_forgotten(process, new)):
             return spans, history, True
     return spans, history, False
 
 
-def _has_forgotten(process: Process, statements: Statements, moments: Moments) -> bool:
+def _has_forgotten(process: Process, moments: Moments) -> bool:
     """Whether nothing earlier can matter: each layer has died out, or is closed and mixed."""
-    changed = {statements.species.index(x.species) for y in statements.events for x in y.changes}
     for layer in process.layers:
-        means = moments.means[[process.types.index(kind) for kind in layer]]
-        is_closed = not changed.intersection(layer) and all(
-            [law for kind, law in x.leaves if kind in layer] == ["1"] * (x.source in layer)
-            for x in process.channels
+        means = moments.means[places := [process.types.index(kind) for kind in layer]]
+        entries = (x for x in process.channels if x.source not in layer)
+        is_closed = places in moments.conserved and not any(
+            kind in layer for channel in entries for kind, _ in channel.leaves
         )
         is_mixed = is_closed and np.allclose(means, means[0], STEADY_CHANGE, FORGOTTEN)
         if not (is_mixed or abs(means).max() < FORGOTTEN):

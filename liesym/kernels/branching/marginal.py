@@ -103,7 +103,7 @@ class Marginal:
         if np.isfinite(t0):
             job = over_span(question.job, t0, t)
             return interval_moments(job, question.process, self.statements, order), frozenset()
-        job, statements, gone = question.horizon
+        job, statements, gone, _ = question.horizon
         return interval_moments(job, question.process, statements, order, FORGOTTEN**2), gone
 
     def _start_moments(

@@ -32,14 +32,23 @@ class Moments(NamedTuple):
 
     means: Array  # [founder, type]
     covariances: Array | None  # [founder, type, type]
+    # The places of each layer in which a founder's line always has exactly one member.
+    conserved: list[list[int]]
 
     def after(self, earlier: "Moments") -> "Moments":
         """Over both intervals, by the laws of total mean and total covariance."""
         founders = np.c_[earlier.means, np.arange(len(earlier.means)) == len(earlier.means) - 1]
-        if self.covariances is None:
-            return Moments(founders @ self.means, None)
-        carried = self.means[:-1].T @ earlier.covariances @ self.means[:-1]
-        return Moments(founders @ self.means, carried + np.tensordot(founders, self.covariances, 1))
+        means, spread = founders @ self.means, None
+        if self.covariances is not None:
+            spread = self.means[:-1].T @ earlier.covariances @ self.means[:-1]
+            spread += np.tensordot(founders, self.covariances, 1)
+        # Restoring what is conserved stops rounding errors from doubling with each squaring.
+        for places in self.conserved:
+            own = slice(places[0], places[-1] + 1)
+            means[own, own] /= means[own, own].sum(axis=1, keepdims=True)
+            for side in () if spread is None else (spread, spread.swapaxes(1, 2)):
+                side[own, own] -= means[own, own, None] * side[own, own].sum(axis=1, keepdims=True)
+        return Moments(means, spread, self.conserved)
 
     def repeated(self, times: int) -> "Moments":
         if times == 1:
@@ -97,6 +106,19 @@ def _advance_moments(process: Process, block: Block, means: Array, spread: Array
         spread[:] = second[-1].reshape(spread.shape)
 
 
+def _conserved(process: Process, statements: Statements) -> list[list[int]]:
+    changed = {statements.species.index(x.species) for y in statements.events for x in y.changes}
+    return [
+        list(map(process.types.index, layer))
+        for layer in process.layers
+        if changed.isdisjoint(layer)
+        and all(
+            [law for kind, law in channel.leaves if kind in layer] == ["1"]
+            for channel in process.channels_from(layer)
+        )
+    ]
+
+
 def _moments_on(order: int, timeline: Timeline) -> Moments:
     types = timeline.process.types
     means = np.eye(len(types) + 1, len(types))
@@ -113,7 +135,7 @@ def _moments_on(order: int, timeline: Timeline) -> Moments:
         if spread is not None:
             spread[own] = kept * (spread[own] + (1 - kept) * _outer(means[own]))
         means[own] *= kept
-    return Moments(means, spread)
+    return Moments(means, spread, _conserved(timeline.process, timeline.statements))
 
 
 def _moments_agree(floor: float, new: Moments, old: Moments) -> bool:
@@ -146,13 +168,25 @@ def over_span(job: Job, t0: float, t: float) -> Job:
     return job._replace(t0=np.array([t0], float), t=np.array([t], float))
 
 
+def rewound(job: Job, process: Process, statements: Statements) -> Job:
+    """The same interval in the first periods, where phases have more digits."""
+    # A derivative in the period depends on how many have passed, and an event could be rounded out.
+    period = 0 if job.wrt or statements.events else common_period(job, process, statements)
+    if not 0 < period < np.inf:
+        return job
+    skipped = np.trunc((job.t0[0] - max(process.onsets(job.values), default=0)) / period) * period
+    return over_span(job, job.t0[0] - skipped, job.t[0] - skipped)
+
+
 def interval_moments(
     job: Job, process: Process, statements: Statements, order: int, floor: float = 1e-300
 ) -> Moments:
     """For a job of one row. They are right relatively, down to `floor`."""
 
     def directly(t0: float, t: float) -> Moments:
-        timeline = timeline_of(over_span(job, t0, t), process, statements)
+        timeline = timeline_of(
+            rewound(over_span(job, t0, t), process, statements), process, statements
+        )
         return settled(timeline, partial(_moments_on, order), partial(_moments_agree, floor))[0]
 
     def folded(t0: float, t: float) -> Moments:
@@ -162,9 +196,7 @@ def interval_moments(
         if (repeats := (t - t0) // period) > MOST_REPEATS:
             raise ValueError("The interval has over 1e12 periods, so rounding hides their phase.")
         whole = directly(t0, t0 + period).repeated(int(repeats))
-        # What is left over is taken near t0 too, unless rounding could move an event out of it.
-        shift = 0 if statements.events else repeats * period
-        return directly(min(t0 + repeats * period, t) - shift, t - shift).after(whole)
+        return directly(min(t0 + repeats * period, t), t).after(whole)
 
     schedules = [statements.schedule(event, job.values) for event in statements.events]
     turns = [

@@ -70,7 +70,9 @@ def generating_values(question: Question, z: Array, case: Array, floor: float = 
 
     def solve(timeline: Timeline, points: Array) -> Array:
         variables = [Series(x, x - 1) for x in z[:, points]]
-        flow = _back_to_start(timeline, observed(timeline, question.names, variables, ()))
+        flow = _back_to_start(
+            timeline, observed(timeline, question.job.t[0], question.names, variables, ())
+        )
         flow = started(
             question.with_starts(timeline, flow), certain(question.remembered[case[points]].T)
         )

@@ -33,6 +33,8 @@ AGREEMENT = 4e-9
 SMALLEST_LOGGED = 1e-250
 # Far in a tail, each round splits some panels or reaches about 200 powers of ten further.
 MOST_TAIL_ROUNDS = 24
+# The past is not lengthened for a probability with more zeros than this.
+MOST_DIGITS = 1e7
 # With an absolute error allowed, a relative one of this size is still put down to rounding.
 ROUNDING = 1e-12
 # Series seldom fill their box, so blocks are sized for one part in so many of it.
@@ -59,7 +61,7 @@ class Expansion:
             variables.append(Series(terms.reshape(shape), np.array(-1, dtype)))
         is_judged = timeline.nodes == self.timeline.nodes and not timeline.nudge
         self.ledger.open(is_judged, marks_underflow=self.scales is not None)
-        flow = observed(timeline, self.question.names, variables, box)
+        flow = observed(timeline, self.question.job.t[0], self.question.names, variables, box)
         numbers = prod(box) * len(timeline.process.types) / BOX_SHARE
         flow = flowed(timeline, flow, partial(advance_series, box, self.ledger), numbers)
         return self.question.with_starts(timeline, flow)
@@ -112,6 +114,9 @@ def probability_grids(question: Question, box: Box, atol: float) -> Array:
         return expansion.pieces(grids_of(new)[case], states) if len(states) else np.ones(1)
 
     grids = grids_of(settled(expansion.timeline, solve, agree, pieces)[0])
+    smallest = max(grids[grids > 0].min(initial=1), atol, 1e-300)
+    if deeper := question.deeper(np.log(smallest)):
+        return probability_grids(deeper, box, atol)
     # What is negative is so within the error that was just checked.
     return np.maximum(grids, 0)
 
@@ -147,6 +152,8 @@ def log_probabilities(question: Question, case: Array, states: Array) -> Array:
     (values, flow), timeline = settled(
         expansion.timeline, solve, lambda *pair: not differ(*pair).any(), pieces
     )
+    if deeper := question.deeper(np.log(max(values[values > 0].min(initial=1), SMALLEST_LOGGED))):
+        return log_probabilities(deeper, case, states)
     slopes = question.slopes(timeline, lambda nudged: solve(nudged)[0])
     jets = np.array([np.log(values), *(slope / values for slope in slopes)])
     if (is_tiny := ~(values > SMALLEST_LOGGED)).any():
@@ -165,11 +172,11 @@ def log_probabilities(question: Question, case: Array, states: Array) -> Array:
     return jets
 
 
-def _far_in_a_tail(question: Question, state: Array, known: Timeline) -> Array:
+def _far_in_a_tail(question: Question, state: Array, known: Timeline | None) -> Array:
     """The jet of a probability that underflows, with z scaled until its terms do not."""
     scales = np.ones(len(state))
     expansion = Expansion(question, tuple((state + 1).tolist()), scales)
-    timeline = known if known.process == question.process else expansion.timeline
+    timeline = known if known and known.process == question.process else expansion.timeline
 
     def whole(timeline: Timeline) -> Flow:
         return started(expansion.flow(timeline), certain(question.remembered[0]))
@@ -180,10 +187,11 @@ def _far_in_a_tail(question: Question, state: Array, known: Timeline) -> Array:
     def agree(new: Array, old: Array) -> bool:
         return bool(abs(new - old) <= AGREEMENT * abs(new) or np.isnan([new, old]).all())
 
-    is_shortened = np.isfinite(question.job.t0) and question.horizon.gone
-    for _ in range(0 if is_shortened else MOST_TAIL_ROUNDS):
+    for _ in range(MOST_TAIL_ROUNDS):
         flow = whole(timeline)
         if not is_within_support(flow, state[None])[0]:
+            if np.isfinite(question.job.t0) and question.horizon.gone:
+                break
             return np.append(LOG_ZERO, np.zeros(len(question.job.wrt)))
         tilt, safe_share = saddle_of(flow)
         is_reached = np.isfinite(tilted_logarithm(flow, tilt))
@@ -193,6 +201,10 @@ def _far_in_a_tail(question: Question, state: Array, known: Timeline) -> Array:
             continue
         if is_reached:
             value, timeline = settled(timeline, partial(logarithm, tilt), agree)
+            if np.isfinite(value) and (deeper := question.deeper(value)):
+                if deeper.digits < MOST_DIGITS:
+                    return _far_in_a_tail(deeper, state, None)
+                break
             if np.isfinite(value):
                 return np.array([value, *question.slopes(timeline, partial(logarithm, tilt))])
         scales *= np.exp(safe_share * tilt)

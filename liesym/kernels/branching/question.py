@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from liesym.kernels.branching.horizon import Horizon, horizon_of
+from liesym.kernels.branching.moments import rewound
 from liesym.kernels.branching.process import Process, process_between
 from liesym.kernels.branching.substitution import Flow, started
 from liesym.kernels.branching.timeline import Timeline, timeline_of
@@ -18,6 +19,9 @@ from liesym.kernels.core.statements import Nudge, Statements
 # An imaginary step this small gives a derivative to rounding error (Squire and Trapp), and leaves
 # room above underflow for that of a probability of 1e-250.
 COMPLEX_STEP = 1e-25
+USUAL_DIGITS = 30
+# So many more digits than a probability has zeros keep it right relatively.
+GUARD_DIGITS = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Question:
     # The certain counts at the start, [case, type], and the laws of those that come on top.
     founders: Array
     starts: tuple[tuple[int, str], ...] = ()
+    # A long past is cut off where that changes no probability by more than 10^-digits.
+    digits: float = USUAL_DIGITS
 
     @cached_property
     def process(self) -> Process:
@@ -43,7 +49,9 @@ class Question:
 
     @cached_property
     def horizon(self) -> Horizon:
-        return horizon_of(self.job, self.process, self.statements)
+        return horizon_of(
+            self.job, self.process, self.statements, self.digits + np.log10(1 + self.founders.max())
+        )
 
     @cached_property
     def remembered(self) -> Array:
@@ -52,7 +60,17 @@ class Question:
         return self.founders * [kind in kept for kind in range(self.founders.shape[1])]
 
     def timeline(self, fineness: float = 1) -> Timeline:
-        return timeline_of(self.horizon.job, self.process, self.horizon.statements, fineness)
+        job, statements = self.horizon.job, self.horizon.statements
+        return timeline_of(
+            rewound(job, self.process, statements), self.process, statements, fineness
+        )
+
+    def deeper(self, log_probability: float) -> "Question | None":
+        """With a past that is long enough for so small a probability, unless it has that."""
+        needed = GUARD_DIGITS - log_probability / np.log(10)
+        if needed <= self.horizon.digits:
+            return None
+        return replace(self, digits=max(needed, 2 * self.horizon.digits))
 
     def start_laws(self, timeline: Timeline) -> Iterator[tuple[int, Law]]:
         for kind, text in self.starts:

@@ -71,10 +71,10 @@ def flow_distance(first: Flow, second: Flow) -> float:
 
 
 def observed(
-    timeline: Timeline, names: Sequence[str], variables: Sequence[Series], box: Box
+    timeline: Timeline, t: Array, names: Sequence[str], variables: Sequence[Series], box: Box
 ) -> Flow:
     """The flow over no time, in the variables of these quantities."""
-    statements, t, like = timeline.statements, timeline.job.t[0], variables[0].u
+    statements, like = timeline.statements, variables[0].u
     psi = {kind: unit_series(box, like) for kind in timeline.process.types}
     flow = Flow(box, psi, np.zeros((1,) * len(box) + like.shape, like.dtype))
     for quantity, variable in zip(map(statements.quantity, names), variables, strict=True):

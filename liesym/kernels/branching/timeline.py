@@ -12,6 +12,7 @@ from liesym.kernels.core.arrays import Array, ragged_ranges
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.laws import Law, checked_law, katz_law, law_name
 from liesym.kernels.core.statements import Event, Nudge, Statements
+from liesym.kernels.core.work import MAX_WORK
 from liesym.kernels.quadrature.adaptive import refine_panels
 from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels
 from liesym.kernels.quadrature.rates import (
@@ -37,7 +38,7 @@ LARGE_LAYER = 8
 BLOCK_PANELS = 64
 BLOCK_NUMBERS = 2**23
 # Past this many panels, one pass takes many seconds.
-MOST_PANELS = 2**14
+MOST_PANELS = 2**15
 
 
 class UnsettledError(ValueError):
@@ -87,14 +88,18 @@ class Timeline:
     def split(self, pieces: Array | int = 2) -> "Timeline":
         """With each panel in so many equal pieces."""
         pieces = np.broadcast_to(pieces, self.ends.shape)
-        if not 0 < pieces.sum() <= MOST_PANELS:
-            raise UnsettledError(
-                f"The backward equations do not meet their tolerance within {MOST_PANELS:,} "
-                "panels. Ask for a shorter interval or smaller counts, or pass atol=."
-            )
+        self.check_work(pieces.sum() or np.inf)
         panel, place = ragged_ranges(pieces)
         ends = self.ends[panel] - place * ((self.ends - self.starts) / pieces)[panel]
         return replace(self, ends=ends, starts=np.append(ends[1:], self.starts[-1]))
+
+    def check_work(self, panels: float) -> None:
+        inverses = sum((self.nodes * len(layer)) ** 3 / 2 for layer in self.process.layers)
+        if not (panels <= MOST_PANELS and panels * inverses <= MAX_WORK):
+            raise UnsettledError(
+                "The backward equations do not meet their tolerance within the limit on work. Ask "
+                "for a shorter interval or smaller counts, or allow an absolute error with atol=."
+            )
 
     def coarser(self) -> "Timeline":
         return replace(self, nodes=3 * self.nodes // 4)
@@ -218,7 +223,9 @@ def timeline_of(
             starts.append(end := start if end - start < 1.3 * width else end - width)
     is_large = max(map(len, process.layers), default=0) > LARGE_LAYER
     nodes = LARGE_LAYER_NODES if is_large else PANEL_NODES
-    return Timeline(job, process, statements, np.array(ends), np.array(starts), events, nodes)
+    timeline = Timeline(job, process, statements, np.array(ends), np.array(starts), events, nodes)
+    timeline.check_work(len(ends))
+    return timeline
 
 
 def refinements(timeline: Timeline) -> Iterator[Timeline]:

@@ -14,6 +14,9 @@ from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Event, Statements
 from liesym.kernels.distributions.parts import Part
 
+# No sample could show a chance below 10^-this.
+SAMPLED_DIGITS = 12
+
 
 class PathSampler(NamedTuple):
     """Its jobs have a row for each step, for one set of parameters after another."""
@@ -39,11 +42,12 @@ class PathSampler(NamedTuple):
         found = []
         for index, own in enumerate(counts):
             one, statements = single_row(job, index * steps), self.statements
-            if one.t0 == -np.inf:
-                founders = self._founders(one, certain[index])
-                question = Question(one, self.process, statements, self.names, founders, starts)
-                one, statements, gone = question.horizon
-                own[:, [kind for kind in gone if kind < own.shape[1]]] = 0
+            founders = self._founders(one, certain[index])
+            question = Question(
+                one, self.process, statements, self.names, founders, starts, SAMPLED_DIGITS
+            )
+            one, statements, gone, _ = question.horizon
+            own[:, [kind for kind in gone if kind < own.shape[1]]] = 0
             found.append(self._with_events(one, statements, job.t[:steps], own))
         return np.concatenate(found)
 

@@ -64,6 +64,13 @@ def _groups(links: Array) -> list[Array]:
 
 
 def _why_not_converged(top: Quadratic, names: Sequence[str]) -> str:
+    if (runaway := top.surface.runaway) is not None:
+        tell = "tell {} apart" if runaway.sum() > 1 else "bound {}"
+        return (
+            "The search did not converge: the likelihood rises ever more slowly towards a limit "
+            f"at infinity, so the data cannot {tell.format(_listed(names, runaway))}. Fix one "
+            "parameter or give it bounds, or fit the model that the limit stands for."
+        )
     step = abs(top.newton_step / top.scale)
     moving = _listed(names, step >= step.max() / 3)
     start = f"The search did not converge: the likelihood still rises with a change in {moving}."

@@ -127,7 +127,7 @@ class _Census:
     @staticmethod
     def suits(draws: list[Draw], counts: Array, states: Array) -> bool:
         (draw, *others), is_shared = draws, len(states) == counts.shape[1] == 1
-        if others or draw.kind != "binomial" or not is_shared or counts.max() > states.shape[1]:
+        if others or draw.kind != "binomial" or not is_shared or counts.max() > len(counts):
             return False
         chance, weights = draw.second[0], draw.weights[0]
         return bool(chance.min() > 0 and chance.max() < 1 and (weights == weights[0]).all())

@@ -63,7 +63,11 @@ def courses(setting: Setting, occasions: Occasions, from_first: bool) -> dict[st
         draws = chains.observations(setting, name, rows)
         _, each, spread = np.sum([x.cumulants(np.zeros(len(rows))) for x in draws], axis=0)
         counts = np.c_[mean[owner], np.ones(len(rows))]
-        variance = np.einsum("ri,rij,rj->r", each[:, :-1], covariance[owner], each[:, :-1])
+        # In a mean over subjects, the visits of one occasion share their state.
+        together = np.zeros(mean.shape)
+        np.add.at(together, owner, each[:, :-1])
+        shared = together[owner] if len(firsts) > 1 else each[:, :-1]
+        variance = np.einsum("ri,rij,rj->r", each[:, :-1], covariance[owner], shared)
         variance += (spread * counts).sum(axis=1)
         found[name] = Course(
             records.time[rows], column[rows], (each * counts).sum(axis=1), variance

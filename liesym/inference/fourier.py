@@ -10,6 +10,7 @@ likelihood, which is refused if the sum is too large.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -19,6 +20,7 @@ from liesym.inference.errors import LimitError
 from liesym.inference.evidence import Chains, Evidence
 from liesym.inference.setting import Setting
 from liesym.inference.tilting import Tilt, saddle_tilt
+from liesym.inference.torus import flow_on_torus, torus
 from liesym.inference.windows import NEGLIGIBLE, Window
 from liesym.kernels.core.arrays import Array, box_states
 from liesym.kernels.core.jets import LOG_ZERO
@@ -30,7 +32,7 @@ _REACH, _ALIASING = 9.0, 1e-13
 # The absolute errors of a transform, and at most of the solver's flow.
 _ROUNDING, _FLOW_ERROR = 1e-15, 1e-10
 # States in the windows of one occasion, and products of states and points: a few seconds' work.
-_MAX_STATES, _MAX_TERMS = 600_000, 2e10
+_MAX_STATES, _MAX_TERMS = 600_000, 2e9
 # Numbers kept for the backward pass, and entries of the saddle point's Hessians.
 _MAX_KEPT = 4e7
 # This fraction of a step between points is far from every simple fraction.
@@ -167,8 +169,6 @@ class _Recursion:
         earlier = np.full(mean.shape, np.inf)
         while True:
             window = self._window(layer, mean, covariance, 0, top)
-            if len(layer) * prod(window.shape) * prod(source.shape) > _MAX_TERMS:
-                raise self._too_large(layer[0], np.array(window.shape))
             window = Window(window.low, tuple(fft.next_fast_len(n, True) for n in window.shape))
             predicted, flow, scale, misses = self._predicted(layer, source, weights, window)
             # A small miss that a wider window has not lessened is the flow's own error.
@@ -192,14 +192,17 @@ class _Recursion:
     ) -> tuple[Array, Array, Array, Array]:
         """The prediction, the flow, log of the mass, and the miss of each axis's extra point."""
         occasions, shape = self.chains.occasions, window.shape
-        angles = np.concatenate([_torus(shape), np.diag(2 * np.pi * _BETWEEN / np.array(shape))])
+        angles = np.concatenate([torus(shape), np.diag(2 * np.pi * _BETWEEN / np.array(shape))])
         logs = self.tilt.before[layer].T[:, :, None] + 1j * angles.T[:, None]
         interval = occasions.held[layer], occasions.since[layer], occasions.time[layer]
-        flow = self.setting.flow(*interval, self.chains.species, logs)
+        solve = partial(self.setting.flow, *interval, self.chains.species)
+        flow = flow_on_torus(solve, logs, shape)
         scale = flow[0, -1, :, 0].real.copy()
         flow[0] -= np.c_[self.tilt.after[layer - 1], scale].T[..., None]
         # From here on, the counts of the prediction run from the window's corner.
         flow[0, -1] -= 1j * window.low @ angles.T
+        if weights.size * len(source.live_points(flow[0])) > _MAX_TERMS:
+            raise self._too_large(layer[0], np.array(shape))
         values = source.polynomial(weights[None], flow[0])[0]
         on_torus, axes = values[:, : -len(shape)], range(1, len(shape) + 1)
         half = on_torus.conj().reshape(len(layer), *shape[:-1], -1)
@@ -250,9 +253,3 @@ class _Recursion:
             sums = source.polynomial(by_count, flow[0]) * values
             self.total[1:] += np.tensordot(flow[1:], sums, axes=3).real
         return source.transposed(values, flow[0])
-
-
-def _torus(shape: tuple[int, ...]) -> Array:
-    """The angles [point, species] at which a real transform of this shape needs values."""
-    steps = box_states((*shape[:-1], shape[-1] // 2 + 1))
-    return 2 * np.pi * (steps / shape - (2 * steps > shape))

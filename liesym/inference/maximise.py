@@ -21,10 +21,13 @@ _TRUSTED_FACTOR = 30.0
 # At this gain in log-likelihood, the estimates are within 2e-4 standard errors of the maximum.
 _CONVERGED_GAIN = 2e-8
 _NEWTON_GAIN = 1e-3
+# A parameter that keeps growing tenfold for less than this gain is on its way to infinity.
+_IDLE_GAIN = 0.25
 # A curvature below minus this, in a Hessian with a unit diagonal, is more than its error.
 _SADDLE = 1e-4
 
 
+@np.errstate(all="ignore")
 def maximise(
     surface: Surface, start: Point, information: Array | None = None
 ) -> tuple[Quadratic, bool]:
@@ -34,11 +37,17 @@ def maximise(
     """
     is_trusted = information is not None
     first = surface.information(start, order=1) if information is None else information
-    local = Quadratic(surface, start, first)
+    local, was_growing, last_gain = Quadratic(surface, start, first), np.False_, 0.0
     for _ in range(_MAX_ROUNDS):
         before, surface.refused = local.point, None
         local = replace(local, point=_climbed(local))
         refused = surface.refused
+        gain, factors = local.point.value - before.value, abs(local.point.x / before.x)
+        is_growing = factors > _TRUSTED_FACTOR / 3
+        if (is_growing & was_growing).any() and gain < min(_IDLE_GAIN, last_gain / 5):
+            surface.runaway = abs(np.log(factors)) > 1
+            return local, False
+        was_growing, last_gain = is_growing, gain
         if is_trusted and local.gain < _CONVERGED_GAIN:
             return local, True
         local = _polished(replace(local, information=surface.information(local.point)))
@@ -95,7 +104,6 @@ class _Coordinates:
         return np.select(cases, [between, self.low + np.exp(u), self.high - np.exp(-u)], u)
 
 
-@np.errstate(all="ignore")
 def _climbed(local: Quadratic) -> Point:
     """The best point that one run of SLSQP meets."""
     surface, coordinates, best = local.surface, _Coordinates(local), local.point

@@ -147,7 +147,18 @@ def _subjects(table: Table, roles: Roles) -> Array:
     if roles.snapshots:
         raise DataError("With snapshots=True every row is a subject of its own. Leave out by=.")
     labels = table.texts(roles.by)
-    return np.where(labels == "", -1, np.unique(labels, return_inverse=True)[1])
+    distinct, which = np.unique(labels, return_inverse=True)
+    spellings: dict[str, str] = {}
+    for label in distinct.tolist():
+        plain = re.sub(r"\s|(?<=\d)\.0$", "", label.casefold())
+        if spellings.setdefault(plain, label) != label:
+            warnings.warn(
+                f"In the column {roles.by!r}, {spellings[plain]!r} and {label!r} are taken for two "
+                "subjects. If they are one, spell them alike.",
+                stacklevel=4,
+            )
+            break
+    return np.where(labels == "", -1, which)
 
 
 def _times(table: Table, time: str | float) -> Array:

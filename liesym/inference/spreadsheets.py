@@ -42,7 +42,9 @@ def read_cells(path: str | os.PathLike[str], known: Collection[str]) -> tuple[Li
         raise DataError(f"Cannot read the data {origin[:200]!r}: {reason}.") from None
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise DataError(f"{origin} is a workbook or an archive. Save the sheet as CSV.")
-    text = decode(content, origin)[0].rstrip("\x1a")
+    text, encoding = decode(content, origin)
+    _check_encoding(content, encoding, origin)
+    text = text.rstrip("\x1a")
     names, headers = {name.casefold() for name in known}, []
     for delimiter in _DELIMITERS:
         top = "".join(io.StringIO(text, newline=None).readlines()[:_MOST_LINES_ABOVE])
@@ -64,6 +66,18 @@ def read_cells(path: str | os.PathLike[str], known: Collection[str]) -> tuple[Li
         if cells[0].casefold().rstrip(":") in ("total", "sum", "mean") and number > -above:
             raise DataError(f"Row {number} of {origin} sums up the others. Delete that row.")
     return lines, delimiter
+
+
+def _check_encoding(content: bytes, encoding: str, origin: str) -> None:
+    """One stray byte must not change how all the others are read."""
+    if encoding == "cp1252" and not content.decode("utf-8", "ignore").isascii():
+        read = content.decode("utf-8", "replace")
+        if len(re.findall(rb"[\xc2-\xc5\xce\xcf][\x80-\xbf]", content)) >= read.count("\ufffd"):
+            line = read.count("\n", 0, read.index("\ufffd")) + 1
+            raise DataError(f"{origin} is UTF-8, but line {line} is not. Type that line again.")
+    if encoding in ("utf-16-le", "utf-16-be") and 4 * content.count(0) < len(content):
+        line = content.count(b"\n", 0, content.index(0)) + 1
+        raise DataError(f"Line {line} of {origin} holds a null byte. Delete it.")
 
 
 def _lines(text: str, delimiter: str, origin: str, strict: bool) -> Lines:

@@ -45,6 +45,8 @@ class Surface:
     walls: list[Wall] = field(default_factory=list)
     refused: tuple[Array, ValueError] | None = None
     """The last place at which the model was not valid, and the reason."""
+    runaway: Array | None = None
+    """Which parameters were on their way to 0 or infinity, if the search gave up for that."""
 
     def at(self, x: Array) -> Point | None:
         """None outside the bounds, and where the model is not valid."""

@@ -148,6 +148,9 @@ def saddle_tilt(setting: Setting, chains: Chains, layers: list[Array]) -> Tilt:
     """
     saddle = _Saddle(setting, chains, layers)
     theta = np.zeros((len(layers[0]), saddle.slots))
+    # This slight tilt is harmless, and tames a model whose mean far exceeds the counts.
+    for chain, count, _, slot in (look for looks in saddle.looks for look in looks):
+        theta[chain, slot] = -0.1 / np.sqrt(count + 1)
     (value, tilt), length = saddle.sweep(theta), np.ones(len(theta))
     for _ in range(_MAX_SWEEPS):
         gradient, hessian = saddle.derivatives(theta, tilt)

@@ -56,7 +56,7 @@ class Window(NamedTuple):
         sets, chains, _ = weights.shape
         grid = np.moveaxis(weights.reshape(sets, chains, *self.shape), 2 + self._longest, -1)
         grid = grid.reshape(sets, chains, -1, max(self.shape))
-        result = np.empty((sets, *logs.shape[1:]), complex)
+        result = np.zeros((sets, *logs.shape[1:]), complex)
         for some, longest, others in self._powers(logs):
             along = (grid @ longest.view(float)).view(complex)
             result[..., some] = np.einsum("kcop,cop->kcp", along, others)
@@ -66,22 +66,29 @@ class Window(NamedTuple):
         """The real parts [chain, n] of the sums of values exp([*n, 1] @ logs) over the points."""
         total = np.zeros(())
         for some, longest, others in self._powers(logs):
-            weighted = np.conj(others * values[:, None, some])
+            weighted = np.conj(others * values.take(some, axis=1)[:, None])
             total = total + weighted.view(float) @ longest.view(float).swapaxes(1, 2)
         rest = [size for axis, size in enumerate(self.shape) if axis != self._longest]
         grid = np.moveaxis(total.reshape(len(values), *rest, -1), -1, 1 + self._longest)
         return grid.reshape(len(values), -1)
 
+    def live_points(self, logs: Array) -> Array:
+        """The points at which some term is not negligible. With large counts they are few."""
+        low, slopes = self.low.T[..., None], logs[:-1].real
+        high = low + np.array(self.shape)[:, None, None] - 1
+        largest = logs[-1].real + np.maximum(low * slopes, high * slopes).sum(axis=0)
+        return np.flatnonzero(~(largest < np.log(NEGLIGIBLE)).all(axis=0))
+
     @property
     def _longest(self) -> int:
         return int(np.argmax(self.shape))
 
-    def _powers(self, logs: Array) -> Iterator[tuple[slice, Array, Array]]:
+    def _powers(self, logs: Array) -> Iterator[tuple[Array, Array, Array]]:
         """For some points at a time, the factor of the longest axis and that of all the others."""
-        _, chains, points = logs.shape
+        chains, points = logs.shape[1], self.live_points(logs)
         cost = chains * (max(self.shape) + np.prod(self.shape) // max(self.shape))
-        for some in chunks(points, cost, 2**17):
-            *bases, scale = logs[..., some]
+        for some in map(points.__getitem__, chunks(len(points), cost, 2**17)):
+            *bases, scale = logs.take(some, axis=2)
             factors = []
             for base, low, size in zip(bases, self.low.T, self.shape, strict=True):
                 # Powers are taken from the end at which they are largest, so none overflows.

@@ -81,6 +81,30 @@ def test_a_maximum_at_infinity_gives_no_error():
     assert fit.interval("c")[0] == -np.inf
 
 
+def test_a_search_that_runs_off_to_infinity_stops_and_says_so():
+    likelihood = snapshots("-> X; 5*k/(k + 1)", [6, 7, 5])
+    with pytest.warns(UserWarning, match="cannot bound k"):
+        fit = likelihood.fit({"k": 1})
+    assert not fit.converged and np.isnan(fit.errors["k"]) and "Failed fit" in repr(fit)
+    with pytest.raises(ValueError, match="needs a maximum"):
+        fit.interval("k")
+
+
+def test_an_interval_with_no_upper_end():
+    fit = snapshots("-> X; 6*k/(k + 1)", [6, 4, 5]).fit({"k": 1})
+    assert fit.values["k"] == pytest.approx(5)
+    assert fit.interval("k") == pytest.approx((2.8773 / (6 - 2.8773), np.inf), rel=1e-4)
+
+
+def test_intervals_cover_the_truth_as_often_as_they_should():
+    """Every outcome is weighed by its chance, so this coverage has no sampling error."""
+    coverage = 0
+    for count in range(6, 38):
+        low, high = snapshots("-> X; b", [count]).fit({"b": 10}).interval("b")
+        coverage += stats.poisson.pmf(count, 20) * (low <= 20 <= high)
+    assert coverage == pytest.approx(0.95, abs=0.01)
+
+
 def test_fixed_values_and_callables():
     likelihood = snapshots("-> X; k*c*f(t)", [6, 6])
     fit = likelihood.fit({"k": 1}, fixed={"c": 3, "f": lambda t: 2 * t})

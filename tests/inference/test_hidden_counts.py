@@ -251,3 +251,17 @@ def test_a_hidden_state_that_is_too_large_is_refused():
     text = "-> A; 1e5; A -> B; A; B -> C; B; C -> ; C; observe y ~ binomial(C, 0.5)"
     with pytest.raises(ValueError, match="past the limit on work"):
         ls.likelihood(solved(text), {"t": [1, 2], "y": [4000, 16000]})()
+
+
+def test_a_total_of_one_species_is_an_exact_count():
+    model = solved("N -> ; N; count := 2*N")
+    likelihood = ls.likelihood(model, {"t": [0, 1], "count": [20, 8]}, t0="first")
+    assert likelihood() == close(stats.binom.logpmf(4, 10, np.exp(-1)))
+
+
+def test_a_first_row_that_leaves_a_species_open():
+    data = {"t": [0, 1], "B": [1, 1]}
+    with pytest.warns(UserWarning, match="A is taken to be 0"):
+        ls.likelihood(solved("A -> B; A; B -> ; B"), data, t0="first")
+    with pytest.raises(ValueError, match="Add a column A"):
+        ls.likelihood(solved("A -> B; A; B -> A; B; A = 2"), data, t0="first")

@@ -50,6 +50,8 @@ def test_a_file_reads_like_the_clean_one(arrivals, tmp_path, content):
         ("", "is empty"),
         (b"PK\x03\x04", "Save the sheet as CSV"),
         ("site,t,X\n", "no rows"),
+        (CLEAN.encode() + b"Z\xfcrich,3,9\n", "is UTF-8, but line 6 is not"),
+        (CLEAN.replace("Bern", "Be\0rn"), "Line 5 .* null byte|not text"),
         (CLEAN.replace("0.5", "0,5"), "Row 2 .* has 4 cells"),
         (CLEAN.replace(",7", ",seven"), "row 4 .* 'seven' is not a number"),
         (CLEAN.replace("0.5", "2020-01-03"), "Count days or years"),
@@ -75,6 +77,11 @@ def test_frames_and_masked_arrays(arrivals):
 def test_a_column_that_nearly_matches_is_not_ignored_in_silence(arrivals, name):
     with pytest.warns(UserWarning, match="is not used"):
         ls.likelihood(arrivals, {"t": [1], "X": [1], name: [3]})
+
+
+def test_subjects_that_differ_only_in_spelling_are_pointed_out(arrivals):
+    with pytest.warns(UserWarning, match="'Bern' and 'bern'"):
+        ls.likelihood(arrivals, {"site": ["Bern", "bern"], "t": [1, 2], "X": [1, 2]}, by="site")
 
 
 def test_pandas_is_optional():

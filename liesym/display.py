@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from liesym.algebra.tables import Table
-    from liesym.operators.named import NamedOperator
+    from liesym.operators.named import NamedOperator, Superoperator
     from liesym.output import PathLike
     from liesym.report.record import Report
 
@@ -53,6 +53,13 @@ def name_as_latex(name: str) -> str:
     from liesym.report.names import operator_latex
 
     return operator_latex(name)
+
+
+def superoperator_as_latex(operator: "Superoperator") -> str:
+    from liesym.report.printers import MathPrinter
+    from liesym.report.quantum import superoperator_latex
+
+    return superoperator_latex(operator, MathPrinter().doprint)
 
 
 def operator_as_mathematics(operator: "NamedOperator") -> str:

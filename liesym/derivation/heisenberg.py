@@ -50,7 +50,7 @@ class _Picture:
             self.space.field = product.algebra._space.field
             self.moved = partial(self._adjoint_action, family)
             named = sp.ordered(product.model.generator.atoms(Commutation))
-            self.factors, self.written = (), [each.content[1] for each in named]
+            self.factors, self.written = (), [each.operators[0] for each in named]
 
     def _adjoint_action(self, family: Superoperators, observable: Vector, factor: Vector) -> Vector:
         total: Vector = {}

@@ -29,7 +29,7 @@ from liesym.errors import LiesymError, NotClosedError, UnsupportedError
 from liesym.models.events import Event
 from liesym.models.model import Model
 from liesym.models.reaction import Reaction
-from liesym.operators.named import Commutation, Dissipator
+from liesym.operators.named import Superoperator
 from liesym.operators.superoperators import Superoperators
 from liesym.population.analysis import population_of
 from liesym.population.record import Population
@@ -73,7 +73,7 @@ class Derivation:
     @cached_property
     def _is_finite_density(self) -> bool:
         """Whether the state is a density matrix with no boson mode."""
-        if self.model.species or not self.model.generator.has(Commutation, Dissipator):
+        if self.model.species or not self.model.generator.has(Superoperator):
             return False
         family = self.model._normal_form().family
         return isinstance(family, Superoperators) and not family.has_modes

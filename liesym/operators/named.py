@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.display import name_as_latex, operator_as_mathematics
+from liesym.display import name_as_latex, operator_as_mathematics, superoperator_as_latex
 from liesym.errors import ModelError
 from liesym.operators.expressions import as_expression, exact
 
@@ -83,20 +83,36 @@ class Defined(NamedOperator):
         return self.content[0]
 
 
-class Sandwich(NamedOperator):
+class Superoperator(NamedOperator):
+    """A map on density matrices, whose name says what it does with its ``operators``."""
+
+    __slots__ = ()
+
+    @property
+    def operators(self) -> tuple[sp.Expr, ...]:
+        return self.content.args[isinstance(self, Defined) :]
+
+    def _latex(self, printer: Any) -> str:
+        return superoperator_as_latex(self)
+
+    def _repr_latex_(self) -> str:
+        return f"${superoperator_as_latex(self)}$"
+
+
+class Sandwich(Superoperator):
     """The superoperator rho -> A rho B. Each side is 1 or a product of elementary operators."""
 
     __slots__ = ()
 
 
-class Commutation(Defined):
-    """The superoperator rho -> [X, rho]. The operator X follows the definition in ``content``."""
+class Commutation(Superoperator, Defined):
+    """The superoperator rho -> [X, rho]."""
 
     __slots__ = ()
 
 
-class Dissipator(Defined):
-    """D[c], or the cross term D[c, d]. The operators follow the definition in ``content``."""
+class Dissipator(Superoperator, Defined):
+    """D[c], or the cross term D[c, d]."""
 
     __slots__ = ()
 

@@ -4,6 +4,7 @@ Run it with ``python benchmarks/open_systems.py``. It needs the ``dev`` extra.
 """
 
 import time
+from functools import partial
 
 import numpy as np
 import qutip
@@ -48,9 +49,7 @@ def main():
     theirs, expected = timed(lambda: with_mesolve(rho, times))
     rows = []
     for name, asked in (("The last", slice(-1, None)), ("One a period", slice(None))):
-        runs = [
-            timed(lambda asked=asked: solver.evolve(rho.full(), times[asked])) for _ in range(3)
-        ]
+        runs = [timed(partial(solver.evolve, rho.full(), times[asked])) for _ in range(3)]
         ours, difference = sorted(x for x, _ in runs)[1], abs(runs[0][1] - expected[asked]).max()
         rows.append([name, ms(ours), ms(theirs), f"{theirs / ours:.0f}", f"{difference:.0e}"])
     print_table(["Density matrices", "liesym", "mesolve", "Ratio", "Largest difference"], rows)

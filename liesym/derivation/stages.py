@@ -54,6 +54,8 @@ _MOST_REFINED = 4
 _SMALL_DIMENSION = 8
 #: A density matrix of n states has an algebra of up to n^4 dimensions, which its solver can spare.
 _MOST_SUPEROPERATORS = 40
+#: One bracket costs the square of the number of terms, so past this many no algebra is sought.
+_MOST_SANDWICHES = 150
 
 
 class Derivation:
@@ -144,6 +146,8 @@ class Derivation:
     @cached_property
     def _closes_quickly(self) -> bool:
         if self._is_finite_density:
+            if len(self.model._normal_form().terms) > _MOST_SANDWICHES:
+                return False
             try:
                 factorise(self.model, self._choices[0], None, Limits(_MOST_SUPEROPERATORS))
             except NotClosedError:

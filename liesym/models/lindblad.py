@@ -10,7 +10,7 @@ from liesym.errors import ModelError
 from liesym.models.model import Model
 from liesym.operators.atoms import is_scalar, survey
 from liesym.operators.conventions import read_generator
-from liesym.operators.expressions import as_expression, exact, warn
+from liesym.operators.expressions import as_expression, warn
 from liesym.operators.family import Family, Terms
 from liesym.operators.named import Burst, Defined, Jump
 from liesym.operators.normal_form import normal_form
@@ -129,7 +129,7 @@ def _pieces(X: sp.Expr, family: Family) -> list[tuple[sp.Expr, sp.Expr]]:
         return [piece for term in X.args for piece in _pieces(term, family)]
     if X.is_Mul and (scalars := [x for x in X.args if is_scalar(x)]):
         rest = sp.Mul(*(x for x in X.args if not is_scalar(x)))
-        return [(exact(sp.Mul(*scalars)) * x, Y) for x, Y in _pieces(rest, family)]
+        return [(sp.Mul(*scalars) * x, Y) for x, Y in _pieces(rest, family)]
     if X.is_Matrix or parameters_of(survey([X])):
         groups: dict[sp.Expr, Terms] = {}
         for monomial, value in normal_form(X, family).items():

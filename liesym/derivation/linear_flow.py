@@ -89,15 +89,17 @@ def _in_waves(entry: sp.Expr, t: sp.Symbol) -> sp.Expr:
 def _underdamped(entry: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
     """The entry with each root such as sqrt(c^2 - 4 w^2) as i times a frequency, if the i cancels.
 
-    Both forms hold for all parameters. Where a square is subtracted, the oscillation is the usual
-    case.
+    Both forms hold for all parameters. Where a square, a number or every term is subtracted, the
+    oscillation is the usual case.
     """
     roots = {}
     for power in entry.atoms(sp.Pow):
         if power.exp.is_Rational and power.exp.q == 2 and not power.base.has(t, sp.I):
             square = sp.expand(power.base)
-            terms = (term.as_coeff_Mul() for term in sp.Add.make_args(square))
-            if any(c < 0 and x.is_Pow and x.exp == 2 for c, x in terms):
+            terms = [term.as_coeff_Mul() for term in sp.Add.make_args(square)]
+            taken_away = [x for c, x in terms if c < 0]
+            is_square = (x == 1 or (x.is_Pow and x.exp == 2) for x in taken_away)
+            if square.free_symbols and (len(taken_away) == len(terms) or any(is_square)):
                 roots[power] = sp.I**power.exp.p * (-square) ** power.exp
     if not roots:
         return None

@@ -21,6 +21,7 @@ from liesym.codegen.planning.sites import (
 )
 from liesym.codegen.planning.systems import couplings
 from liesym.models.model import Model
+from liesym.operators.differential import Differential
 from liesym.operators.family import Terms
 from liesym.operators.fermion import Fermion
 from liesym.operators.matrices import Matrices
@@ -55,6 +56,11 @@ def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | s
         return _matrix_plan(model, family, form.terms)
     if isinstance(family, Superoperators) and isinstance(family.inner, Matrices):
         return _density_plan(model, family, form.terms)
+    if isinstance(form.family, Differential):
+        return (
+            "it is a differential equation, whose states are functions and not counts. "
+            "ls.solve(model).apply(f) gives its solution from the initial function f"
+        )
     if not all(isinstance(part, Weyl | Pauli | Fermion | Spin) for part in parts):
         return "its operators are known only by their commutators, so they act on no states"
     if form.bursts != 0:

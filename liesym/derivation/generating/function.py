@@ -7,12 +7,14 @@ import sympy as sp
 
 from liesym.derivation.generating.characteristics import Characteristics
 from liesym.derivation.generating.composition import Transport, composed
+from liesym.derivation.generating.continuous import continuous
 from liesym.derivation.generating.exponent import exponent_of
 from liesym.derivation.generating.field import Field
-from liesym.derivation.generating.layers import solved_layers
+from liesym.derivation.generating.layers import is_worth_special_functions, solved_layers
 from liesym.derivation.generating.problem import Problem, unused_name
 from liesym.derivation.generating.quadrature import EARLIER, NoFormula
 from liesym.derivation.generating.substitution import Question
+from liesym.derivation.integration.primitive import nesting
 from liesym.derivation.integration.terms import TooLarge
 from liesym.errors import UnsupportedError
 
@@ -29,7 +31,7 @@ def generating_function(problem: Problem, question: Question) -> sp.Expr:
             "integrate, which solution.characteristics lists. Try fewer species=, mean and "
             "covariance, or solution.compile() for probabilities."
         ) from None
-    return written(problem, question, found)
+    return continuous(written(problem, question, found))
 
 
 def written(problem: Problem, question: Question, found: Transport) -> sp.Expr:
@@ -59,16 +61,20 @@ def transport(
     Integrating along the characteristics gives the shortest formulas, and the same ones for
     every basis. Where that fails, the factors compose into formulas in the g_i.
     """
-    everyone = range(len(field.variables))
+    everyone, elementary = range(len(field.variables)), None
     with suppress(NoFormula, TooLarge):
-        return by_characteristics(field, present, conditions)
+        elementary = by_characteristics(field, present, conditions)
+        if not is_worth_special_functions(field, sp.Tuple(*elementary.psi)):
+            return elementary
     with suppress(NoFormula, TooLarge):
         names = [sp.Function(f"<psi {j}>") for j in range(len(field.variables) + 1)]
         solved = solved_layers(field, present, names)
         parts = [solved[len(everyone)], *(solved[j] if j in present else 1 for j in everyone)]
-        if not sp.Tuple(*parts).has(*names):
+        if not sp.Tuple(*parts).has(*names) and not (elementary and nesting(sp.Tuple(*parts))):
             phi, *psi = sp.Tuple(*parts).xreplace({EARLIER: sp.S.Zero})
             return Transport(phi, tuple(psi))
+    if elementary:
+        return elementary
     product, coefficients = problem.factors()
     return composed(product, field, coefficients)
 

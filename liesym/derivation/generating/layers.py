@@ -17,7 +17,8 @@ from liesym.derivation.generating.exponent import exponent_of
 from liesym.derivation.generating.field import Field
 from liesym.derivation.generating.problem import Problem, unused_name
 from liesym.derivation.generating.quadrature import EARLIER, LayerIntegrator, NoFormula
-from liesym.derivation.integration.primitive import Primitive
+from liesym.derivation.integration.nested import integral
+from liesym.derivation.integration.primitive import Primitive, nesting
 from liesym.derivation.integration.terms import (
     TooLarge,
     exceeds,
@@ -105,8 +106,8 @@ def _forward(t: sp.Symbol, f: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
     """An integral that runs back from t as one that runs up to it."""
     u, lower, upper = limits[-1]
     if lower == t:
-        return -sp.Integral(f, *limits[:-1], (u, upper, t))
-    return sp.Integral(f, *limits)
+        return -integral(f, *limits[:-1], (u, upper, t))
+    return integral(f, *limits)
 
 
 def solved_layers(
@@ -136,7 +137,8 @@ def _integrated(
     known = {}
     for j in family:
         with suppress(NoFormula, TooLarge):
-            known[j] = since.of(j)
+            if not (start == 0 and is_worth_special_functions(field, since.of(j))):
+                known[j] = since.of(j)
     rest, phi = [j for j in family if j not in known], names[-1](time)
     psi = dict(enumerate(field.ends)) | known | {j: names[j](time) for j in rest}
     constants: dict[sp.Symbol, sp.Expr] = {}
@@ -154,6 +156,11 @@ def _integrated(
     }
     values = {j: written_out(value, short).xreplace(constants) for j, value in values.items()}
     return dict(sorted((known | values).items()))
+
+
+def is_worth_special_functions(field: Field, psi: sp.Basic) -> bool:
+    """Whether constant rates gave integrals of integrals, as when two types both divide."""
+    return nesting(psi) > 1 and not sp.Tuple(*field.population.formulas).has(field.time)
 
 
 def _may_be_classical(rate: sp.Expr, time: sp.Symbol) -> bool:

@@ -17,23 +17,26 @@ def triangular_column(matrix: sp.Matrix, column: int, tau: sp.Expr) -> list[sp.E
 
     Each weight is a right times a left eigenvector, so along a chain it is a single product.
     """
-    size, total = matrix.rows, [sp.S.Zero] * matrix.rows
+    size, M = matrix.rows, matrix.tolist()
+    terms: list[list[sp.Expr]] = [[] for _ in range(size)]
     for k in range(column, size):
         right, left = {k: sp.S.One}, {k: sp.S.One}
         for i in range(k + 1, size):
-            flow = sp.Add(*(matrix[i, j] * x for j, x in right.items() if matrix[i, j] != 0))
-            right[i] = _divided(flow, matrix[k, k] - matrix[i, i])
+            right[i] = _divided([(M[i][j], x) for j, x in right.items()], M[k][k] - M[i][i])
         for j in reversed(range(column, k)):
-            flow = sp.Add(*(x * matrix[i, j] for i, x in left.items() if matrix[i, j] != 0))
-            left[j] = _divided(flow, matrix[k, k] - matrix[j, j])
+            left[j] = _divided([(M[i][j], x) for i, x in left.items()], M[k][k] - M[j][j])
+        mode = sp.exp(M[k][k] * tau)
         for i, weight in right.items():
-            total[i] += weight * left[column] * sp.exp(matrix[k, k] * tau)
-    return total
+            terms[i].append(sp.Mul(weight, left[column], mode))
+    return [sp.Add(*row) for row in terms]
 
 
-def _divided(flow: sp.Expr, gap: sp.Expr) -> sp.Expr:
-    """flow / gap, with one spelling for a gap and its negative."""
-    return -flow / -gap if gap.could_extract_minus_sign() else flow / gap
+def _divided(flows: list[tuple[sp.Expr, sp.Expr]], gap: sp.Expr) -> sp.Expr:
+    """The sum of rate * weight over the gap, with one spelling for a gap and its negative."""
+    flows = [(rate, weight) for rate, weight in flows if rate]
+    factors = flows[0] if len(flows) == 1 else [sp.Add(*(rate * x for rate, x in flows))]
+    sign = -1 if gap.could_extract_minus_sign() else 1
+    return sp.Mul(sign, *factors, 1 / (sign * gap))
 
 
 def exponential_column(matrix: sp.Matrix, column: int, tau: sp.Expr) -> list[sp.Expr] | None:

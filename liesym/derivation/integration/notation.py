@@ -7,6 +7,7 @@ from itertools import count
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from liesym.derivation.integration.nested import integral
 from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import TooLarge, outer_terms, split_exponential
 from liesym.derivation.integration.tidy import balanced, merged, tidy
@@ -72,7 +73,7 @@ def in_notation(
 ) -> sp.Basic:
     """The expression with SymPy ``Integral``s, and no exponential split into two that overflow."""
     result = with_integrals(expression, times, taken)
-    bound = {u for integral in result.atoms(sp.Integral) for u in integral.variables}
+    bound = {u for x in result.atoms(sp.Integral) for u in x.variables}
     return balanced(result, *times, *bound)
 
 
@@ -107,7 +108,7 @@ def _integral(
     inner_times, inner_taken = (*times, u), taken | {u.name}
     integrand = _merged_throughout(factor * primitive.at(u), inner_times)
     limits = (with_integrals(limit, times, taken) for limit in primitive.args[2:])
-    return sp.Integral(with_integrals(integrand, inner_times, inner_taken), (u, *limits))
+    return integral(with_integrals(integrand, inner_times, inner_taken), (u, *limits))
 
 
 def _merged_throughout(integrand: sp.Expr, times: tuple[sp.Symbol, ...]) -> sp.Expr:

@@ -50,7 +50,7 @@ def angles(
     (z,), (trace,) = centre, traces
     first, *others = (i for i in range(4) if z[i] != 0)
     if others != [first + 1]:
-        return None
+        return _by_moving(first, ad, rates, integrator) if len(others) == 1 else None
     # Modulo the centre these two neighbours are one factor. The trace of H tells them apart.
     kept = [i for i in range(4) if i != first + 1]
     lift = sp.eye(4)[:, kept]
@@ -61,6 +61,24 @@ def angles(
     g = lift * sp.Matrix(turns)
     shift = (integrator.integral(trace.dot(rates)) - trace.dot(g)) / trace.dot(z)
     return list(g + shift * z)
+
+
+def _by_moving(
+    i: int, ad: Sequence[sp.Matrix], rates: Sequence[sp.Expr], integrator: Integrator
+) -> list[sp.Expr] | None:
+    """The coefficients, from those of the order in which factor i stands one place later.
+
+    Where [X, Y] = k Y, exp(a X) exp(b Y) = exp(b exp(k a) Y) exp(a X).
+    """
+    order = [*range(i), i + 1, i, *range(i + 2, len(ad))]
+    if any(x for row, x in enumerate(ad[i][:, i + 1]) if row != i + 1):
+        return None
+    found = angles([ad[k][order, order] for k in order], [rates[k] for k in order], integrator)
+    if found is None:
+        return None
+    g = [found[k] for k in order]
+    g[i + 1] *= integrator.exp(-ad[i][i + 1, i + 1] * g[i])
+    return g
 
 
 def by_traces(

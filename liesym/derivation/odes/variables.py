@@ -109,7 +109,7 @@ def as_fraction(f: sp.Expr) -> tuple[Powers, Powers] | None:
     sides = []
     for side in sp.fraction(cancelled(f)):
         powers: Powers = {}
-        for term in sp.Add.make_args(sp.expand_mul(side)):
+        for term in filter(None, sp.Add.make_args(sp.expand_mul(side))):
             constant, rest = term.as_independent(X, as_Add=False)
             factors = [x.as_base_exp() for x in sp.Mul.make_args(rest) if x != 1]
             if any(base != X for base, _ in factors):

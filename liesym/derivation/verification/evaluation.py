@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import mpmath
@@ -19,6 +19,8 @@ Formula = Callable[[Point], Any]
 
 # For one value. Each level of an integral that does not separate multiplies their number by 17.
 _MAX_INTEGRATIONS = 3000
+# Each difference loses three digits.
+_MAX_DERIVATIVES = 2
 
 
 class Evaluator:
@@ -63,8 +65,8 @@ class Evaluator:
         if isinstance(node, sp.Integral):
             integral = self._in_floats._integral(node)
             return lambda point: self._context.convert(integral(point))
-        if isinstance(node, sp.Derivative) and len(node.variables) == 1:
-            return _derivative(self.formula(node.expr), *node.variables)
+        if isinstance(node, sp.Derivative) and len(node.variables) <= _MAX_DERIVATIVES:
+            return reduce(_derivative, node.variables, self.formula(node.expr))
         if isinstance(node, sp.Sum) and all((b - a).is_Integer for _, a, b in node.limits):
             return self.formula(_written_out(node))
         if isinstance(node, sp.RootSum):

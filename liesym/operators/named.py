@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.display import name_as_latex, operator_as_mathematics, superoperator_as_latex
 from liesym.errors import ModelError
-from liesym.operators.expressions import as_expression, exact
+from liesym.operators.expressions import Operator, Scalar, as_expression, exact
 
 
 class NamedOperator(sp.Symbol):
@@ -139,7 +139,7 @@ class Burst(NamedOperator):
         return [self.species]
 
 
-def jump(name: str, weight: Any, change: Mapping[sp.Symbol, int] | None = None) -> Jump:
+def jump(name: str, weight: Scalar, change: Mapping[sp.Symbol, int] | None = None) -> Jump:
     """The operator that sends the state n to ``weight(n)`` times the state n + ``change``.
 
     Parameters
@@ -212,7 +212,7 @@ def check_stays_non_negative(operator: Jump) -> None:
                 )
 
 
-def operator(name: str, definition: Any) -> Defined:
+def operator(name: str, definition: Operator) -> Defined:
     """A name for a matrix, or for a polynomial in other operators.
 
     Named operators stay whole as factors when they close into a solvable algebra.

@@ -1,7 +1,6 @@
 """Choosing the family that holds some operators."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -21,7 +20,7 @@ from liesym.operators.superoperators import Superoperators
 from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 
-Relations = Mapping[tuple[Any, Any], Any]
+Relations = Mapping[tuple[sp.Expr, sp.Expr], sp.Expr | complex]
 Relation = tuple[sp.Expr, sp.Expr, sp.Expr]
 """X, Y and [X, Y]."""
 

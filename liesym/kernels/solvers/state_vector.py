@@ -31,8 +31,10 @@ class VectorSolver(BaseSolver):
 
         Parameters
         ----------
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
         max_count : int or mapping, optional
             The highest level of each boson mode. A model with modes needs it.
         spin : float or sequence of float, optional
@@ -73,8 +75,10 @@ class VectorSolver(BaseSolver):
         vector : array_like
             The state at t0, flat or with one axis for each site. Its shape gives the size of
             each spin or mode.
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
 
         Returns
         -------

@@ -31,12 +31,19 @@ Part = Callable[[Setting], Array]
 class Likelihood:
     """The log-likelihood of some data, as a function of a model's parameters.
 
-    ``ls.likelihood`` makes one, and has the examples.
+    ``ls.likelihood`` makes one.
 
     Attributes
     ----------
     parameters : tuple of str
         The model's parameters, without those that the data give as covariates.
+
+    Examples
+    --------
+    >>> import liesym as ls
+    >>> likelihood = ls.likelihood(ls.reactions("-> X; b"), {"t": [1, 2], "X": [0, 0]})
+    >>> likelihood.parameters, round(likelihood(b=3), 9)
+    (('b',), -6.0)
     """
 
     def __init__(
@@ -67,7 +74,7 @@ class Likelihood:
         values : mapping, optional
             Numbers by the name of a parameter; a rate function also takes a callable or a SciPy
             spline. Other parameters keep the model's defaults.
-        **named
+        **named : float or callable
             The same, as keywords.
 
         Returns
@@ -100,19 +107,20 @@ class Likelihood:
         values : mapping, optional
             As for a call. The derivatives are in these parameters, or in all if none is given.
             Callables and whole numbers, such as an initial count, have none.
-        **named
+        **named : float or callable
             The same, as keywords.
 
         Returns
         -------
         value : float
+            The log-likelihood.
         derivatives : dict of float
             By name. They are NaN if a row is impossible.
 
         Raises
         ------
         ValueError
-            As for a call.
+            If a rate or a probability is not valid, or if the accuracy is out of reach.
 
         Examples
         --------

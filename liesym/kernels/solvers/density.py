@@ -35,8 +35,10 @@ class DensitySolver(VectorSolver):
         rho : array_like
             A square matrix. Its size gives that of a spin or a mode. With several of those, give
             it one axis for each site of the row, and then one for each site of the column.
-        t, t0 : array_like
-            The end and the start. They broadcast with any arrays of parameters.
+        t : array_like
+            The end. It broadcasts with t0 and with any arrays of parameters.
+        t0 : array_like, optional
+            The start.
 
         Returns
         -------

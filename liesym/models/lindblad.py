@@ -10,7 +10,7 @@ from liesym.errors import ModelError
 from liesym.models.model import Model
 from liesym.operators.atoms import is_scalar, survey
 from liesym.operators.conventions import read_generator
-from liesym.operators.expressions import as_expression, warn
+from liesym.operators.expressions import Operator, Scalar, as_expression, warn
 from liesym.operators.family import Family, Terms
 from liesym.operators.named import Burst, Defined, Jump
 from liesym.operators.normal_form import normal_form
@@ -24,7 +24,9 @@ _KINDS = ("matrix", "weyl", "fermion", "pauli", "spin")
 _ROUNDED_ASYMMETRY = 1e-12
 
 
-def lindblad(H: object, t: sp.Symbol, collapse: Iterable[object] = ()) -> Model:
+def lindblad(
+    H: Operator, t: sp.Symbol, collapse: Iterable[Operator | tuple[Scalar, Operator]] = ()
+) -> Model:
     """The model d rho/dt = -i [H, rho] + sum of rate D[c] rho, for a density matrix rho.
 
     The dissipator is D[c] rho = c rho c^+ - (c^+ c rho + rho c^+ c) / 2.

@@ -107,8 +107,8 @@ class _Planner:
         if not has_plain_bursts or litter > (2 if size == 1 else 1):
             if not is_geometric or size > _MOST_WITH_ONLY_MOMENTS:
                 return _Part(None)
-            moments = systems.moment_system(group, self.rates)
-            return _Part(Call("Part", visible, moments, vacancies=vacancies))
+            system = systems.moment_system(group, self.rates)
+            return _Part(Call("Part", visible, system, vacancies=vacancies))
         if litter < 2 and not grouped:
             kernel = "AffineSpecies" if size == 1 else "Network"
             law = "binomial survivors" if size == 1 else "multinomial survivors"

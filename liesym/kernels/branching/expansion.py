@@ -129,7 +129,7 @@ def _expand_layer(
     forcing = np.zeros((*extent, nodes, len(layer)), dtype)
     terms = np.zeros((len(layer), *extent, nodes), dtype)
     for member, kind in enumerate(layer):
-        first[(*corner(start[kind].extent), member, 0)] = start[kind].terms
+        first[corner(start[kind].extent)][..., member, 0] = start[kind].terms
         psi[kind] = with_constant(terms[member], constants[kind].terms[0], constants[kind].u[0])
     unfolding, products = Unfolding(extent), []
     for channel, part in zip(channels, known, strict=True):
@@ -141,7 +141,7 @@ def _expand_layer(
                     [psi[kind]] if text == "1" else unfolding.factors(block.laws[text], psi[kind])
                 )
         if not own:
-            forcing[(*corner(part.extent), slice(None), member)] += weight
+            forcing[corner(part.extent)][..., member] += weight
         elif len(own) > 1 and weight.size == nodes:
             left = reduce(unfolding.product, own[:-1]).terms
             products.append((member, left, own[-1].terms, weight.ravel()))

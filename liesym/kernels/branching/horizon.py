@@ -99,7 +99,8 @@ def _for_ever(job: Job, process: Process, statements: Statements) -> tuple[Job, 
 
         return shifted
 
-    model = model._replace(rates=later(model.rates), gradients=later(model.gradients))
+    gradients = model.gradients and later(model.gradients)
+    model = model._replace(rates=later(model.rates), gradients=gradients)
     laws, slopes = later(statements.laws), later(statements.slopes)
     return job._replace(model=model), statements._replace(laws=laws, slopes=slopes)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from liesym.kernels.branching.horizon import FORGOTTEN
 from liesym.kernels.branching.moments import Moments, interval_moments, over_span
-from liesym.kernels.branching.points import generating_values
+from liesym.kernels.branching.points import generating_values, outside_disc
 from liesym.kernels.branching.probabilities import log_probabilities, probability_grids
 from liesym.kernels.branching.process import Process
 from liesym.kernels.branching.question import Question
@@ -16,8 +16,8 @@ from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Statements
 
 
-def single_row(job: Job, row: int) -> Job:
-    return job.select([row])._replace(values=job.values_at(row))
+def single_row(job: Job, row: int | np.integer) -> Job:
+    return job.select([int(row)])._replace(values=job.values_at(int(row)))
 
 
 def alike(*columns: Array) -> list[Array]:
@@ -59,7 +59,7 @@ class Marginal:
             own = z[:, queries]
             result[queries] = generating_values(question, own, case)
             # The sum converges only where it does so absolutely.
-            if (far := (abs(own) > 1 + 1e-15).any(axis=0) & (own != abs(own)).any(axis=0)).any():
+            if (far := outside_disc(own) & (own != abs(own)).any(axis=0)).any():
                 result[queries[far]] += 0 * generating_values(
                     question, abs(own[:, far]) + 0j, case[far]
                 )

@@ -96,7 +96,7 @@ def _advance_moments(process: Process, block: Block, means: Array, spread: Array
         if spread is not None:
             forcing = jacobian[..., lower] @ second[:, lower]
             for member, rate, changes in spreading:
-                square = _outer(sum(mean * first[:, other] for other, mean, _ in changes))
+                square = _outer(np.sum([mean * first[:, other] for other, mean, _ in changes], 0))
                 noise = (v * _outer(first[:, other]) for other, _, v in changes if v.any())
                 forcing[:, member] += (rate * sum(noise, square)).reshape(nodes, -1)
             second[:, own] = green.solve(spread[own].reshape(len(layer), -1), forcing)

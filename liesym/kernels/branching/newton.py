@@ -27,7 +27,7 @@ JacobianEntries = dict[tuple[int, int], Array]
 
 def leaves_at(channel: Channel, block: Block, psi: ByType) -> tuple[Array, Array, list[Array]]:
     """The generating function g of what a channel leaves, g - 1, and its derivative by each."""
-    value, u, slopes = np.ones(()), np.zeros(()), []
+    value, u, slopes = np.ones(()), np.zeros(()), list[Array]()
     for kind, text in channel.leaves:
         own, change, slope = (
             (*psi[kind], 1) if text == "1" else law_at(block.laws[text], *psi[kind])

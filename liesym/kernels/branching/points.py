@@ -25,6 +25,11 @@ DIFFERENCE_CHANGE = 1e-5
 AtPoints = Callable[[Timeline, Array], Array]
 
 
+def outside_disc(z: Array) -> Array:
+    """For each point, whether some z is outside the unit disc by more than rounding."""
+    return np.asarray((abs(z) > 1 + 1e-15).any(axis=0))
+
+
 def _back_to_start(timeline: Timeline, flow: Flow) -> Flow:
     # Newton's method at complex points needs a start nearby, so it takes one panel at a time.
     return flowed(timeline, flow, advance_points, BLOCK_NUMBERS)
@@ -32,7 +37,7 @@ def _back_to_start(timeline: Timeline, flow: Flow) -> Flow:
 
 def _settled_points(question: Question, solve: AtPoints, is_outside: Array, floor: float) -> Array:
     """Jets [jet, :, point], right relatively or to `floor`. They are NaN past a pole."""
-    found, first = [], question.timeline()
+    found, first = list[Array](), question.timeline()
     for some in chunks(len(is_outside), 1, POINTS_AT_ONCE):
         points, last, jets = np.arange(len(is_outside))[some], None, None
         for number, timeline in enumerate(refinements(first)):
@@ -49,7 +54,7 @@ def _settled_points(question: Question, solve: AtPoints, is_outside: Array, floo
             points, last = points[~is_done], values[:, ~is_done]
             if not len(points):
                 break
-        found.append(jets)
+        found += [] if jets is None else [jets]
     return np.concatenate(found, axis=-1)
 
 
@@ -78,7 +83,7 @@ def generating_values(question: Question, z: Array, case: Array, floor: float = 
         )
         return np.exp(flow.phi)[None]
 
-    return _settled_points(question, solve, (abs(z) > 1 + 1e-15).any(axis=0), floor)[0, 0]
+    return _settled_points(question, solve, outside_disc(z), floor)[0, 0]
 
 
 def backward_flow(question: Question, u: Array) -> Array:
@@ -95,4 +100,4 @@ def backward_flow(question: Question, u: Array) -> Array:
         result[-1] = flow.phi
         return result
 
-    return _settled_points(question, solve, (abs(1 + u) > 1 + 1e-15).any(axis=0), 1e-18)
+    return _settled_points(question, solve, outside_disc(1 + u), 1e-18)

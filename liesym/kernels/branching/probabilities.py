@@ -125,7 +125,7 @@ def log_probabilities(question: Question, case: Array, states: Array) -> Array:
     """[jet, query], for queries that each have a case of founders and a state."""
     box = tuple((states.max(axis=0) + 1).tolist())
     if (grids := stationary_grids(question, box)) is not None:
-        found = grids[(slice(None), case, *states.T)]
+        found = grids[:, case, states[:, 0]]
         if found[0].min() > SMALLEST_LOGGED:
             return log_jet(found)
     expansion = Expansion(question, box)
@@ -201,7 +201,7 @@ def _far_in_a_tail(question: Question, state: Array, known: Timeline | None) -> 
             continue
         if is_reached:
             value, timeline = settled(timeline, partial(logarithm, tilt), agree)
-            if np.isfinite(value) and (deeper := question.deeper(value)):
+            if np.isfinite(value) and (deeper := question.deeper(float(value))):
                 if deeper.digits < MOST_DIGITS:
                     return _far_in_a_tail(deeper, state, None)
                 break

@@ -5,6 +5,8 @@ banded. Past the count at which decay outruns the quickest production, probabili
 than Poisson's, so the equations can be cut off with no effect on those that are asked for.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import LinAlgError, solve_banded
 
@@ -32,6 +34,7 @@ def _has_that_form(question: Question) -> bool:
     (product, *others), states = process.layers
     if others or question.names != statements.species[product : product + 1]:
         return False
+    shapes: dict[int | None, Sequence[list[tuple[int, str]]]]
     shapes = {product: [[]], **dict.fromkeys(states, ([(0, "1")], [(0, "1"), (1, "1")]))}
     return question.founders[:, states].max() <= MOST_COPIES and all(
         sorted((kind == product, text) for kind, text in x.leaves) in shapes.get(x.source, ())
@@ -46,7 +49,7 @@ def stationary_grids(question: Question, box: Box) -> Array | None:
     job, first = question.job, np.zeros(1, int)
     rates = checked_rates(job, first, job.t[None])[:, 0, 0]
     slopes = _rate_slopes(job, first, job.t[None])[..., 0, 0] if job.wrt else ()
-    copies, jets = question.founders[:, question.process.layers[1]].sum(axis=1), []
+    copies, jets = question.founders[:, question.process.layers[1]].sum(axis=1), list[Array]()
     for own in (rates, *(rates + 1j * COMPLEX_STEP * slope for slope in slopes)):
         try:
             terms = _one_copy(question, own, box[0])
@@ -82,9 +85,9 @@ def _one_copy(question: Question, rates: Array, length: int) -> Array:
     levels, middle = int(levels), size
     # Row middle + i - j of column j holds the entry (i, j) of minus the generator.
     bands = np.zeros((3 * size, levels, size), rates.dtype)
-    to, source = np.indices((size, size))
-    bands[middle + to - source, :, source] = -moves[0][..., None]
-    bands[middle + size + to - source, :-1, source] -= moves[1][..., None]
+    row, column = np.indices((size, size))
+    bands[middle + row - column, :, column] = -moves[0][..., None]
+    bands[middle + size + row - column, :-1, column] -= moves[1][..., None]
     bands[0] -= decay * np.arange(levels)[:, None]
     bands[middle] -= bands.sum(axis=0)
     # One likely state is pinned to 1: the likeliest state of the individual, at its mean count.

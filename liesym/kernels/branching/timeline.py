@@ -1,6 +1,6 @@
 """One interval as steps backwards in time: blocks of panels, and the events between them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
@@ -113,6 +113,7 @@ class Timeline:
         each = self.nodes * max(numbers_per_node, self.nodes * members**2)
         longest, done = int(np.clip(BLOCK_NUMBERS // each, 1, BLOCK_PANELS // members + 1)), 0
         middles = -(self.ends + self.starts) / 2
+        marks: list[tuple[Array | float, Iterable[Block | Jump]]]
         marks = [(time, self._event_steps(time, event)) for time, event in self.events]
         marks = sorted([*marks, *self._moved_switches(), (-np.inf, [])], key=lambda x: -x[0])
         for time, steps in marks:

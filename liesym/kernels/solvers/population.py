@@ -176,7 +176,7 @@ class PopulationSolver(RoutingSolver):
         ]
         asked, points = self._queries(t, t0, initial, *points)
         values = self._marginal(names, asked).pgf(*asked[:3], np.array(points, complex))
-        is_real = not any(map(np.iscomplexobj, given.values()))
+        is_real = not any(np.iscomplexobj(np.asarray(x)) for x in given.values())
         return (values.real if is_real else values).reshape(asked.shape)[()]
 
     @np.errstate(all="ignore")

@@ -215,7 +215,7 @@ class RoutingSolver(BaseSolver):
     def _moments(self, names: Sequence[str], asked: Queries, order: int) -> tuple[Array, Array]:
         """The means and, for order 2, the covariances of these quantities."""
         rest, mean = self._counted(names), np.zeros(asked.initial.shape)
-        covariance = np.zeros((*mean.shape, mean.shape[1] if order > 1 else 0))
+        covariance = np.zeros((*asked.initial.shape, len(self.species) if order > 1 else 0))
         is_plain = tuple(names) == self.species
         for part in self._plain_parts(asked) if len(mean) else ():
             # A part with no law of its own is the quicker only for many sets of parameters.
@@ -226,7 +226,7 @@ class RoutingSolver(BaseSolver):
                     mean[:, part.species] = ask_part(part, part.mean, asked, part.batch)
                 if order > 1:
                     own = ask_part(part, part.covariance, asked, part.batch)
-                    covariance[(slice(None), *np.ix_(part.species, part.species))] = own
+                    covariance[np.ix_(range(len(mean)), part.species, part.species)] = own
         if rest and len(mean):
             marginal = self._marginal([self.species[kind] for kind in sorted(rest)], asked)
             more, spread = marginal.moments(*asked[:3], order)
@@ -261,7 +261,7 @@ class RoutingSolver(BaseSolver):
 
     @np.errstate(all="ignore")
     def _flow(
-        self, u: Array, t: ArrayLike, t0: ArrayLike, wrt: tuple[str, ...] = ()
+        self, u: Array, t: Array, t0: Array, wrt: tuple[str, ...] = ()
     ) -> tuple[Array, Array]:
         """Jets of psi - 1 [jet, type, row, point] and of phi [jet, row, point], from z - 1.
 

@@ -149,7 +149,7 @@ def composed(law: Law, base: Series, box: Box) -> Series:
         return series_products(factors or [unit_series(box, square.u)], box)
     extent = tuple(size if own > 1 else 1 for size, own in zip(box, base.extent, strict=True))
     halvings = halvings_for(law, base)
-    law = law.summed(0.5**halvings)
+    law = law.summed(np.array(0.5**halvings))
     value, u, _ = law_at(law, base.constant, base.u)
     if law.family == "poisson" and not base.u.ndim and np.count_nonzero(np.array(extent) > 1) < 3:
         terms = _exponential(law.size * base.terms, law.size * base.u, extent)

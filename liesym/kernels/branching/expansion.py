@@ -69,7 +69,7 @@ class Unfolding:
         """Series whose product is the law's generating function at `base`."""
         if law.family != "binomial":
             halvings = halvings_for(law, base)
-            root, power = law.summed(0.5**halvings), np.array(2**halvings)
+            root, power = law.summed(np.array(0.5**halvings)), np.array(2**halvings)
             value, u, _ = law_at(root, base.constant, base.u)
             square = self._new(value, u, partial(katz_term, root, base))
         else:

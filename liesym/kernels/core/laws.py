@@ -43,7 +43,7 @@ class Law(NamedTuple):
         sign = {"binomial": -1, "poisson": 0, "negative_binomial": 1}[self.family]
         return self.mean * (1 + sign * self.chance)
 
-    def summed(self, copies: Array | float) -> "Law":
+    def summed(self, copies: Array) -> "Law":
         """The law of the sum of so many independent draws."""
         return self._replace(size=self.size * copies)
 

@@ -57,6 +57,7 @@ nav:
       - guides/doses-and-queues.md
       - guides/panel-data.md
       - guides/quantum.md
+      - open-quantum-systems.md
       - differential-equations.md
   - Reference by topic:
       - models.md

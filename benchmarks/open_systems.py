@@ -17,7 +17,7 @@ import liesym as ls
 
 LEVELS, PERIODS = 100, 50
 DAMPING, THERMAL, DRIVE, FREQUENCY = 0.05, 2.0, 0.2, 0.95
-# With looser tolerances than these, mesolve's own error passes 1e-8.
+# These tolerances keep mesolve's own error below 1e-8.
 OPTIONS = {"atol": 1e-11, "rtol": 1e-9, "nsteps": 10**7}
 
 

@@ -62,7 +62,7 @@ def conserved_numbers(family: Family, monomials: Iterable[Monomial]) -> list[Con
 
 def _counters(family: Family) -> list[sp.Expr]:
     """The operator that counts the quanta on each site."""
-    counters = []
+    counters: list[sp.Expr] = []
     for part in parts_of(family):
         operators = part.elementary()
         if isinstance(part, Ladders):

@@ -104,8 +104,8 @@ def vector_plan(model: Model, cutoff: tuple[int, ...] | None = None) -> Plan | s
         on_fixed = Call(
             "Sites", kinds=tuple(kinds[i] for i in fixed), terms=Noted([_SECTOR_TERMS], multipliers)
         )
-        attributes = {"_form": quadratic, "_conserved": fixed, "_multipliers": on_fixed, **counts}
-        return plan("SectorSolver", attributes, _EXACT)
+        sectors: dict[str, Value] = {"_conserved": fixed, "_multipliers": on_fixed}
+        return plan("SectorSolver", {"_form": quadratic, **sectors, **counts}, _EXACT)
     if is_open:
         return plan("GrowingSolver", operators, "Levels are added until the result settles.")
     return "no finite set of states holds its paths; use liesym.direct(model, max_count)"

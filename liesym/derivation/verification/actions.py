@@ -103,7 +103,7 @@ class Representation:
     def untruncated(self, node: sp.Basic, time: float) -> Action:
         """The operator at one time."""
         if isinstance(node, Sandwich):
-            return acting(self._sandwich(*node.content, time))
+            return acting(self._sandwich(node, time))
         if kind := kind_of(node):
             return acting(self._step(node, kind, time))
         if is_scalar(node):
@@ -125,10 +125,11 @@ class Representation:
             parts = [_composed(parts), _composed(reverse)]
         return lambda vector: _total(item for part in parts for item in part(vector).items())
 
-    def _sandwich(self, left: sp.Expr, right: sp.Expr, time: float) -> _Step:
+    def _sandwich(self, sandwich: Sandwich, time: float) -> _Step:
         """A |m><n| B, where <n| B is the conjugate of B^+ |n>."""
         from sympy.physics.quantum import Dagger
 
+        left, right = sandwich.operators
         on_ket, on_bra = self.untruncated(left, time), self.untruncated(Dagger(right), time)
         half = len(self._sites)
         return lambda state: [

@@ -27,7 +27,7 @@ class DensitySolver(VectorSolver):
     """The sites of the row of rho come first, and then those of its column."""
 
     @np.errstate(all="ignore")
-    def evolve(self, rho: ArrayLike, t: ArrayLike, t0: ArrayLike = 0) -> Array:  # type: ignore[override]
+    def evolve(self, rho: ArrayLike, t: ArrayLike, t0: ArrayLike = 0) -> Array:
         """The density matrix at t, from the one at t0.
 
         Parameters
@@ -75,8 +75,9 @@ class DensitySolver(VectorSolver):
     def _chosen_sizes(
         self, max_count: NamedCounts | None, spin: ArrayLike | None
     ) -> tuple[int, ...]:
-        is_each = spin is not None and 2 * np.size(spin) == self._sizes.count("spin")
-        return super()._chosen_sizes(max_count, np.tile(np.ravel(spin), 2) if is_each else spin)
+        if spin is not None and 2 * np.size(spin) == self._sizes.count("spin"):
+            spin = np.tile(np.ravel(spin), 2)
+        return super()._chosen_sizes(max_count, spin)
 
     def _occupations(self, states: Array, sizes: tuple[int, ...]) -> Array:
         row, column = np.hsplit(box_states(sizes), 2)

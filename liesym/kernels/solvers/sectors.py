@@ -45,8 +45,8 @@ class SectorSolver(GaussianSolver):
         operators = self._multipliers.matrices(fixed, len(self._form))
         # A combination with unrelated weights tells apart all that any of them does.
         weights = np.random.default_rng(0).uniform(1, 2, len(operators))
-        mixed = sum(w * x / (abs(x).max() or 1) for w, x in zip(weights, operators, strict=True))
-        mixed = mixed.toarray()
+        weights /= [abs(x).max() or 1 for x in operators]
+        mixed = np.tensordot(weights, [x.toarray() for x in operators], 1)
         is_diagonal = np.count_nonzero(mixed) == np.count_nonzero(mixed.diagonal())
         for vector in (np.eye(len(mixed)) if is_diagonal else np.linalg.eigh(mixed)[1]).T:
             values = [(vector.conj() @ (x @ vector)).real for x in operators]

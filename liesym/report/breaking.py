@@ -7,17 +7,24 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
 
 from liesym.report.names import symbol_latex
-from liesym.report.printers import MathPrinter, TextPrinter, ordered_terms
+from liesym.report.printers import MathPrinter, TextPrinter, ordered_terms, series_parts
 from liesym.report.record import (
     Action,
+    Arrow,
+    AtRate,
     Bracket,
+    Caption,
     Conjugation,
+    Drawn,
     Entry,
     Formula,
     Formulas,
+    Law,
     Listing,
     OtherEntries,
+    Whole,
 )
+from liesym.report.signs import plain_signs
 from liesym.report.widths import latex_width
 
 _DIGITS_A_PIECE = 20
@@ -41,8 +48,8 @@ class Style:
     power: str
     comma: str
     indent: str
-    sends: str
-    """What stands between an operator on a state and the result."""
+    signs: dict[type, str]
+    """What follows each kind of left side in place of an equals sign."""
 
 
 _text, _math = TextPrinter(), MathPrinter()
@@ -58,7 +65,7 @@ TEXT = Style(
     power="^",
     comma=", ",
     indent="  ",
-    sends="-> ",
+    signs={Action: "-> ", Caption: "", Drawn: "~ "},
 )
 # Unlike \left and \right, these brackets need not close on the line where they open.
 LATEX = Style(
@@ -73,7 +80,7 @@ LATEX = Style(
     power=r"\mathbin{\hat{\ }}",
     comma=r",\quad ",
     indent=r"\quad {}",
-    sends="= ",
+    signs={Caption: r"\quad ", Drawn: r"\sim "},
 )
 
 
@@ -83,12 +90,12 @@ def aligned(formulas: Formulas, style: Style, width: float) -> list[tuple[str, s
     lefts = ["" if line.left is None else style.write(line.left) for line in lines]
     margin = max([style.measure(left) for left in lefts if style.measure(left) < width / 2] + [0])
     room = width - margin - style.measure("  ")
-    breaker = _Breaker(style, room - style.measure(_MAX_INDENTS * style.indent + style.sends))
+    breaker = _Breaker(style, room - style.measure(_MAX_INDENTS * style.indent + "= "))
     rows = []
     for line, left in zip(lines, lefts, strict=True):
-        pieces = breaker.pieces(line.right, keep_whole=False)
+        pieces = breaker.pieces(plain_signs(line.right), keep_whole=False)
         if line.left is not None:
-            pieces = _glued(style.sends if isinstance(line.left, Action) else "= ", pieces)
+            pieces = _glued(style.signs.get(type(line.left), "= "), pieces)
             if style.measure(left) > margin:
                 left, pieces = "", breaker.pieces(line.left) + _glued(" ", pieces)
         first, *later = _filled(pieces, style, room)
@@ -143,7 +150,7 @@ class _Breaker:
             whole = self.style.write(node)
             if self.style.measure(whole) <= self.room:
                 return [whole]
-        if isinstance(node, Bracket | Conjugation):
+        if isinstance(node, Arrow | Bracket | Conjugation):
             # They hold only labels, and have no form that runs over several lines.
             return [self.style.write(node)]
         if node.is_Add:
@@ -220,6 +227,15 @@ class _Breaker:
             if enclose:
                 return self._bracketed(node.function, before, after)
             return self._within(before, node.function, after)
+        if isinstance(node, Whole):
+            return self._bracketed(node.args[0])
+        if isinstance(node, AtRate):
+            return self.pieces(node.args[0]) + self._within(style.word("at rate"), node.args[1])
+        if isinstance(node, sp.hyper):
+            p, q, groups = series_parts(node)
+            name = f"{{}}_{{{p}}}F_{{{q}}}" if style is LATEX else f"{p}F{q}"
+            lists = (self._arguments(group) for group in groups)
+            return _glued(name + style.opening, self._joined(lists, "; "), style.closing)
         if isinstance(node, sp.Rel):
             sign = style.write(node.func(*sp.symbols("A B"), evaluate=False))[1:-1]
             return self.pieces(node.lhs) + self._within(sign, node.rhs)
@@ -229,9 +245,14 @@ class _Breaker:
         rows = node.tolist() if isinstance(node, sp.MatrixBase) else None
         parts = [sp.Tuple(*row) for row in rows] if rows else node.args
         name = "matrix" if rows else "" if isinstance(node, sp.Tuple) else type(node).__name__
-        arguments = self._joined((self._within("", part, ", ") for part in parts), "")
-        arguments[-1] = arguments[-1].removesuffix(", ")
-        return _glued((name and style.function(name)) + style.opening, arguments, style.closing)
+        if isinstance(node, Law):
+            name, parts = node.args[1].name, node.args[2:]
+        opening = (name and style.function(name)) + style.opening
+        return _glued(opening, self._arguments(parts), style.closing)
+
+    def _arguments(self, parts: Iterable[sp.Basic]) -> list[str]:
+        *pieces, last = [x for part in parts for x in self._within("", part, ", ")] or [""]
+        return [*pieces, last.removesuffix(", ")]
 
     def _case(self, case: sp.Basic) -> list[str]:
         value, condition = case.args

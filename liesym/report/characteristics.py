@@ -14,7 +14,6 @@ from liesym.derivation.integration.terms import exceeds
 from liesym.derivation.stages import Derivation
 from liesym.operators.family import Monomial
 from liesym.operators.scalars import to_sympy
-from liesym.report.abbreviations import Names
 from liesym.report.detail import Detail
 from liesym.report.record import (
     Formula,
@@ -46,12 +45,11 @@ class VectorField(Notation):
         return rf"{monomial} \partial_{{{z}}}".removeprefix("1 ")
 
 
-def equations_section(derivation: Derivation, detail: Detail) -> Report:
+def equations_section(derivation: Derivation, G: sp.FunctionClass, detail: Detail) -> Report:
     """The backward equations, and how they give the propagator."""
     backward, t, z = derivation.backward, derivation.model.time, derivation.variables
     *psi, phi = backward.unknowns
-    names = Names(derivation.problem_between_events.names)
-    s, G = backward.start, sp.Function(names.fresh(["G", "F"], "G"))
+    s = backward.start
     ends = [sp.Eq(f.func(t), x, evaluate=False) for f, x in zip(psi, z, strict=True)]
     starts = [f.func(sp.S.Zero) for f in psi]
     image = sp.exp(phi.func(sp.S.Zero)) if _has_inflow(derivation) else sp.S.One
@@ -167,23 +165,26 @@ def _algebra(
         ending = linear if monomials and degrees <= {0, 1} else "generate no small algebra"
         return [prose(*words, f". Its vector fields {ending}.")]
     table = _table(structure, z)
+    name = _name(len(table.labels), len(z), degrees)
+    kind = name or f"an algebra of dimension {len(table.labels)}"
     report: Report = [
-        prose(*words, f". Its vector fields generate {_name(len(table.labels), len(z), degrees)}:"),
+        prose(*words, f". Its vector fields generate {kind}:"),
         Formulas((Formula(None, Listing(*table.labels)),)),
     ]
-    return report + (
-        table_report(table, detail, "solution.to_latex()") if any(structure.ad) else []
-    )
+    # The brackets of a classical algebra need no table.
+    if name is None and any(structure.ad):
+        report += table_report(table, detail, "solution.to_latex()")
+    return report
 
 
-def _name(dimension: int, size: int, degrees: set[int]) -> str:
+def _name(dimension: int, size: int, degrees: set[int]) -> str | None:
     if degrees <= {0, 1} and dimension == size * (size + 1):
         return "the affine algebra"
     if degrees == {1} and dimension == size**2 > 1:
         return f"gl({size})"
     if size == 1 and dimension == 3:
         return "sl(2), so its equation is Riccati's"
-    return f"an algebra of dimension {dimension}"
+    return None
 
 
 def _table(structure: Structure, z: Sequence[sp.Symbol]) -> Table:

@@ -1,37 +1,38 @@
 """Names for the roots and long sums of parameters that a report repeats."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
 
 from liesym.derivation.integration.terms import exceeds, number_and_rest, reduced
-from liesym.operators.expressions import all_names
-from liesym.report.abbreviations import Names
-from liesym.report.record import Formula, Formulas, Grid, Heading, Prose, Report, prose
+from liesym.report.abbreviations import REPEATS, SPECIAL, Names, unsigned
+from liesym.report.record import Formula, Report
 from liesym.report.rewriting import expressions_in, rewritten
 
-_REPEATS = 3
 #: A sum is worth a name if it has this many terms, or more nodes than this.
 _LONG_TERMS, _LONG_NODES = 4, 20
+#: A term with no more nodes than this, such as a/2, is as short as a name.
+_SHORT_ARGUMENT = 3
 _MAX_NAMES = 12
 #: Longer reports are for reference, and searching them would take longer than deriving them.
 _MAX_NODES = 30_000
 
 
-def with_named_constants(report: Report, variables: set[sp.Symbol], taken: Iterable[str]) -> Report:
-    """The report with each name defined where it is first used."""
+def with_named_constants(
+    report: Report, variables: set[sp.Symbol], names: Names
+) -> tuple[Report, list[Formula]]:
+    """The report with those names, and their definitions."""
     whole = _whole(report)
     if exceeds(whole, _MAX_NODES):
-        return report
+        return report, []
     bound = {v for node in whole.atoms(sp.Integral, sp.Sum) for v in node.variables}
-    lefts = [x.left for b in report if isinstance(b, Formulas) for x in b.lines if x.left]
-    namer = _Namer(variables | bound, Names({*taken, *all_names([whole, *lefts])}))
-    for step in (namer.roots, namer.fractions, namer.sums):
+    namer = _Namer(variables | bound, names)
+    for step in (namer.roots, namer.fractions, namer.arguments, namer.sums):
         change = step(_whole(report))
         report = [rewritten(block, change) for block in report]
-    return _with_definitions(report, namer.definitions)
+    return report, [Formula(*pair) for pair in namer.definitions.items()]
 
 
 def _whole(report: Report) -> sp.Tuple:
@@ -64,7 +65,7 @@ class _Namer:
         ]
         replacements: dict[sp.Basic, sp.Basic] = {}
         for base, count in Counter(power.base for power in powers).items():
-            if count >= _REPEATS:
+            if count >= REPEATS:
                 root = self._define(sp.sqrt(base), "RWQD")
                 replacements |= {p: root**p.exp.p for p in powers if p.base == base}
                 replacements[sp.Ne(base, 0, evaluate=False)] = sp.Ne(root, 0)
@@ -83,12 +84,34 @@ class _Namer:
 
         return lambda x: x.replace(is_fractional, shorter) if x.has(*roots) else x
 
+    def arguments(self, whole: sp.Tuple) -> Callable[[sp.Basic], sp.Basic]:
+        """The long terms that the constant arguments of special functions share."""
+        counts = Counter(
+            unsigned(term)
+            for call in sp.preorder_traversal(whole)
+            if isinstance(call, SPECIAL)
+            for argument in sp.flatten(call.args)
+            if self.variables.isdisjoint(argument.free_symbols)
+            for term in sp.Add.make_args(argument)
+            if term.free_symbols and exceeds(term, _SHORT_ARGUMENT)
+        )
+        chosen = [term for term, count in counts.most_common(_MAX_NAMES) if count >= REPEATS]
+        replacements: dict[sp.Basic, sp.Basic] = {}
+        for term in chosen:
+            if term not in replacements:
+                name = self._define(term, "cqvy")
+                number, rest = term.as_coeff_Mul()
+                for x in whole.atoms(sp.Mul, type(term)):
+                    if x.as_coeff_Mul()[1] == rest:
+                        replacements[x] = x.as_coeff_Mul()[0] / number * name
+        return lambda expression: expression.xreplace(replacements)
+
     def sums(self, whole: sp.Tuple) -> Callable[[sp.Basic], sp.Basic]:
         """Polynomials in the parameters, of which all multiples share one name."""
         split = cache(number_and_rest)
         found = [x for x in sp.preorder_traversal(whole) if self._is_long_polynomial(x)]
         counts = Counter(split(total)[1] for total in found)
-        chosen = {total for total, count in counts.most_common(_MAX_NAMES) if count >= _REPEATS}
+        chosen = {total for total, count in counts.most_common(_MAX_NAMES) if count >= REPEATS}
         names = {total: self._define(total, "cqvy") for total in counts if total in chosen}
         replacements = {x: split(x)[0] * names[split(x)[1]] for x in found if split(x)[1] in names}
         return lambda expression: expression.xreplace(replacements)
@@ -98,21 +121,3 @@ class _Namer:
             return False
         is_long = len(node.args) >= _LONG_TERMS or exceeds(node, _LONG_NODES)
         return is_long and bool(node.is_polynomial())
-
-
-def _with_definitions(report: Report, definitions: dict[sp.Symbol, sp.Expr]) -> Report:
-    """Each section ends with the definitions that it is the first to need."""
-    result: Report = []
-    pending = dict(definitions)
-    due: dict[sp.Symbol, sp.Expr] = {}
-    for block in [*report, None]:
-        if due and (block is None or isinstance(block, Heading)):
-            lines = tuple(Formula(name, due[name]) for name in definitions if name in due)
-            result += [prose("Here and below," if block else "Here"), Formulas(lines)]
-            due = {}
-        if isinstance(block, Formulas | Grid | Prose) and pending:
-            used = sp.Tuple(*expressions_in(block)).atoms(sp.Symbol) & pending.keys()
-            used |= {root for name in used for root in pending[name].free_symbols}
-            due |= {name: pending.pop(name) for name in used & pending.keys()}
-        result += [block] if block else []
-    return result

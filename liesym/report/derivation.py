@@ -1,6 +1,6 @@
 """A solution, told in the order in which it is derived."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,11 +12,13 @@ from liesym.derivation.stages import Derivation
 from liesym.errors import LiesymError
 from liesym.operators.expressions import all_names
 from liesym.report import characteristics, sections
-from liesym.report.abbreviations import abbreviated
-from liesym.report.constants import with_named_constants
+from liesym.report.abbreviations import Names
 from liesym.report.detail import Detail, expanded_terms
+from liesym.report.distribution import distribution_section
 from liesym.report.inflow import inflow_factors, inflow_formulas, inflow_remark
+from liesym.report.rates import by_rate, written_sums
 from liesym.report.record import (
+    Code,
     Exponential,
     Formula,
     Formulas,
@@ -26,7 +28,9 @@ from liesym.report.record import (
     listed,
     prose,
 )
-from liesym.report.rewriting import with_time_first
+from liesym.report.rewriting import lines_of, with_time_first
+from liesym.report.riccati import LinearForms
+from liesym.report.shortening import shortened
 from liesym.report.tables import table_report
 
 # Within these a display derives the equations and integrates them.
@@ -37,50 +41,74 @@ _ADJOINT_DIMENSION = 8
 
 def derivation_report(derivation: Derivation, detail: Detail) -> Report:
     model, product = derivation.model, derivation.finite_at_hand
+    names = Names(_taken(derivation))
+    G = sp.Function(names.fresh(["G", "F"], "G"))
     definitions = sections.definitions_for(model, product.algebra if product else None)
     given = [Heading("Generator"), *sections.generator_section(model, definitions, detail)]
     given += sections.statements_section(model, detail)
-    derived: Report = []
+    setting: Report = []
+    results: Report = []
+    times = [model.time]
     if product is not None:
-        derived += [
+        setting += [
             Heading("Operators"),
             *sections.basis_section(product.algebra, definitions, detail),
-            Heading("Brackets"),
-            *sections.brackets_section(product.algebra, detail),
-            *_adjoint_section(derivation, detail),
+            *_brackets_section(derivation, detail),
             Heading("Product form"),
             *_product_section(derivation, detail),
-            *_stages(derivation, detail),
         ]
+        equations, results = _stages(derivation, names, detail)
+        setting += equations
     if derivation.needs_characteristics:
-        derived += _characteristics_section(derivation, detail)
-    derived = with_named_constants(derived, _variables(derivation), _taken(derivation))
-    return with_time_first(given + derived, model.time)
-
-
-def _variables(derivation: Derivation) -> set[sp.Symbol]:
-    model = derivation.model
-    earlier = [derivation.backward.start] if derivation.needs_characteristics else []
+        times.append(derivation.backward.start)
+        backward = characteristics.equations_section(derivation, G, detail)
+        (results if results else setting).extend(backward)
+        results += _layers_section(derivation, detail)
+    results += _distribution_section(derivation, G, results, names, detail)
     # Along a characteristic each z is a constant, so a root that holds one may have a name.
-    z = [] if derivation.finite_at_hand is None else derivation.variables
-    return {model.time, *earlier, *z, *map(sp.Symbol, model.species)}
+    z = derivation.variables if product else ()
+    variables = {*z, *map(sp.Symbol, model.species)}
+    return with_time_first(
+        given + shortened(setting, results, times, variables, names, detail), model.time
+    )
 
 
 def _taken(derivation: Derivation) -> set[str]:
-    others = [derivation.model.generator]
+    model = derivation.model
+    others = [*sections.generator_and_propagator(model), *derivation.variables]
     if product := derivation.finite_at_hand:
         others += [*(X.label for X in product.algebra._elements), *product.unknowns]
-    return {"H", "U", *derivation.model.species, *all_names(others)}
+    return {"H", "U", *sections.user_names(model), *all_names(others)}
 
 
-def _characteristics_section(derivation: Derivation, detail: Detail) -> Report:
+def _layers_section(derivation: Derivation, detail: Detail) -> Report:
     layers = characteristics.layers_section(derivation, detail)
-    assumed = without_repeats(characteristics.assumed(derivation, _lines(layers)))
-    return [
-        *characteristics.equations_section(derivation, detail),
-        *_with_names(layers, derivation),
-        *_conditions(assumed, derivation.model.time, detail),
-    ]
+    assumed = without_repeats(characteristics.assumed(derivation, lines_of(layers)))
+    return layers + _conditions(assumed, derivation.model.time, detail)
+
+
+def _distribution_section(
+    derivation: Derivation, G: sp.FunctionClass, earlier: Report, names: Names, detail: Detail
+) -> Report:
+    """The closing results, with what they assume beyond the earlier ones."""
+    t, lines = derivation.model.time, lines_of(earlier)
+    names.avoid([line.left for line in lines if line.left is not None])
+    known = {x.right: x.left for x in reversed(lines) if isinstance(x.left, AppliedUndef)}
+    report = distribution_section(derivation, G, known, names, detail)
+    if not report:
+        return []
+    values = sp.Tuple(*(line.right for line in lines_of(report)))
+    stated = [x for line in lines for x in line.right.atoms(sp.Ne)]
+    found = generic_conditions(values, derivation.model.generator, t, *derivation.variables)
+    new = [x for x in without_repeats([*stated, *found]) if x not in without_repeats(stated)]
+    return report + _conditions(new, t, detail)
+
+
+def _brackets_section(derivation: Derivation, detail: Detail) -> Report:
+    if derivation.algebra.dimension < 2:
+        return []
+    brackets = sections.brackets_section(derivation.algebra, detail)
+    return [Heading("Brackets"), *brackets, *_adjoint_section(derivation, detail)]
 
 
 def _adjoint_section(derivation: Derivation, detail: Detail) -> Report:
@@ -99,34 +127,46 @@ def _adjoint_section(derivation: Derivation, detail: Detail) -> Report:
 
 def _product_section(derivation: Derivation, detail: Detail) -> Report:
     pairs = zip(derivation.product.unknowns, derivation.algebra._elements, strict=True)
-    factors = [Exponential(g, element.label) for g, element in pairs]
+    factors = [Exponential(g, element.shown) for g, element in pairs]
     shown = [Omitted() if factor is None else factor for factor in detail.sample(factors)]
     shown = inflow_factors(derivation) + shown
-    U = sections.operator_function("U", derivation.model)
+    _, U = sections.generator_and_propagator(derivation.model)
     product = detail.formulas([Formula(U, sp.Mul(*shown))], "solution.propagator")
+    if _hides_its_terms(derivation):
+        words = "The product has a single factor. For one factor to each term of the generator, "
+        product.append(prose(words, "solve with ", Code('basis="terms"'), "."))
     return product + inflow_remark(derivation)
 
 
-def _stages(derivation: Derivation, detail: Detail) -> Report:
+def _hides_its_terms(derivation: Derivation) -> bool:
+    """Whether the only factor is a sum that liesym formed."""
+    if derivation.algebra.dimension != 1 or derivation._choices[0] == "terms":
+        return False
+    (X,) = derivation.algebra._elements
+    return X.added and X.definition is not None and X.shown == X.label
+
+
+def _stages(derivation: Derivation, names: Names, detail: Detail) -> tuple[Report, Report]:
     """The equations and the coefficients, as far as they are known or may be computed."""
-    last = "coefficients" if derivation.product.inflow is None else "propagator"
-    report: Report = []
-    for title, stage, section in (
-        ("Equations", "equations", _equations_section),
-        ("Coefficients", last, _coefficients_section),
-    ):
-        report.append(Heading(title))
-        call = detail.call(f"solution.{stage}")
-        if not (detail.computes or _is_derived(derivation, stage) or _is_quick(derivation)):
-            return [*report, prose("Not derived yet, since it may take a while: use ", call, ".")]
+
+    def stage(name: str, section: Callable[[], Report]) -> tuple[Report, bool]:
+        call = detail.call(f"solution.{name}")
+        if not (detail.computes or _is_derived(derivation, name) or _is_quick(derivation)):
+            return [prose("Not derived yet, since it may take a while: use ", call, ".")], False
         try:
-            report += section(derivation, detail)
+            return section(), True
         except LiesymError:
             if detail.computes:
                 raise
             # A display must not fail, and the sections before this one still hold.
-            return [*report, prose("They cannot be derived; ", call, " says why.")]
-    return report
+            return [prose("They cannot be derived; ", call, " says why.")], False
+
+    equations, are_derived = stage("equations", lambda: _equations_section(derivation, detail))
+    if not are_derived:
+        return [Heading("Equations"), *equations], []
+    last = "coefficients" if derivation.product.inflow is None else "propagator"
+    coefficients, _ = stage(last, lambda: _coefficients_section(derivation, names, detail))
+    return [Heading("Equations"), *equations], [Heading("Coefficients"), *coefficients]
 
 
 def _is_derived(derivation: Derivation, stage: str) -> bool:
@@ -147,45 +187,32 @@ def _equations_section(derivation: Derivation, detail: Detail) -> Report:
     lines = [Formula(equation.lhs, equation.rhs) for equation in derivation.equations]
     shown = [detail.shortened(line) for line in detail.sample(lines)]
     unknowns = set(derivation.product.unknowns)
-    grouped = Formulas(tuple(Formula(line.left, _by_rate(line.right, unknowns)) for line in shown))
+    t, sums = derivation.model.time, written_sums(derivation.model.generator)
+    grouped = Formulas(tuple(Formula(x.left, by_rate(x.right, sums, unknowns, t)) for x in shown))
     note = [] if shown == lines else [detail.note("solution.equations")]
-    start = sp.Eq(derivation.model.time, 0, evaluate=False)
+    start = sp.Eq(t, 0, evaluate=False)
     words = prose("Every coefficient is zero at ", start, ", and")
     return [words, grouped, *note] if lines else [prose("There are none.")]
 
 
-def _by_rate(total: sp.Expr, unknowns: set[sp.Expr]) -> sp.Expr:
-    """A sum with one term for each rate: b(t) (g_1 - g_2)."""
-    groups: dict[sp.Expr, list[sp.Expr]] = {}
-    for term in sp.Add.make_args(total):
-        number, factors = term.as_coeff_mul()
-        # Sifted, because SymPy does not cancel a piecewise rate against its reciprocal.
-        rate, rest = sp.sift(factors, lambda f: unknowns.isdisjoint(f.atoms(AppliedUndef)), True)
-        groups.setdefault(sp.Mul(*rate), []).append(sp.Mul(number, *rest))
-    if len(groups) == len(sp.Add.make_args(total)):
-        return total
-    primitives = {rate: sp.Add(*terms).primitive() for rate, terms in groups.items()}
-    return sp.Add(*(sp.Mul(number, rate, rest) for rate, (number, rest) in primitives.items()))
-
-
-def _coefficients_section(derivation: Derivation, detail: Detail) -> Report:
-    pairs = list(zip(derivation.product.unknowns, derivation.coefficients, strict=True))
+def _coefficients_section(derivation: Derivation, names: Names, detail: Detail) -> Report:
+    t, unknowns = derivation.model.time, derivation.product.unknowns
+    pairs = list(zip(unknowns, derivation.coefficients, strict=True))
+    linear = LinearForms(derivation.integrated, unknowns, names)
     report: Report = []
     if numerical := [g for g, value in pairs if value == g]:
         shown = [Omitted() if g is None else g for g in detail.sample(numerical)]
         words = "; a generated solver integrates numerically."
         report.append(prose("No closed form was found for ", *listed(shown), words))
-    known = [Formula(g, value) for g, value in pairs if value != g]
+    known = [Formula(g, linear.short(value)) for g, value in pairs if value != g]
     report += detail.formulas(known, "solution.coefficients")
     for introduction, lines in inflow_formulas(derivation):
         report += [introduction, *detail.formulas(lines, "solution.propagator")]
         known += lines
-    assumed = _assumed(derivation, known, _lines(report))
-    return _with_names(report, derivation) + _conditions(assumed, derivation.model.time, detail)
-
-
-def _lines(report: Report) -> list[Formula]:
-    return [line for block in report if isinstance(block, Formulas) for line in block.lines]
+    assumed = list(map(linear.short, _assumed(derivation, known, lines_of(report))))
+    if (riccati := linear.section(t, detail)) and not numerical:
+        riccati.append(prose("The coefficients are then"))
+    return [*riccati, *report, *linear.definitions, *_conditions(assumed, t, detail)]
 
 
 def _assumed(derivation: Derivation, lines: list[Formula], shown: list[Formula]) -> list[sp.Basic]:
@@ -201,18 +228,6 @@ def _assumed(derivation: Derivation, lines: list[Formula], shown: list[Formula])
     earlier = without_repeats([*derivation.product.conditions, *derivation.wei_norman.conditions])
     unseen = set(divisors(hidden)) - {*divisors(shown), *earlier}
     return [condition for condition in derivation.conditions if condition not in unseen]
-
-
-def _with_names(report: Report, derivation: Derivation) -> Report:
-    """The report with names for what its formulas repeat, and then their definitions."""
-    lines = _lines(report)
-    values, names = abbreviated([x.right for x in lines], derivation.model.time, _taken(derivation))
-    named = (Formula(line.left, value) for line, value in zip(lines, values, strict=True))
-    report = [
-        Formulas(tuple(next(named) for _ in block.lines)) if isinstance(block, Formulas) else block
-        for block in report
-    ]
-    return report + ([prose("where"), Formulas(tuple(names))] if names else [])
 
 
 def _conditions(conditions: Sequence[sp.Basic], t: sp.Symbol, detail: Detail) -> Report:

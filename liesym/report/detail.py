@@ -1,7 +1,7 @@
 """How much a report says, and how much it may compute in order to say it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import sympy as sp
@@ -47,6 +47,10 @@ class Detail:
         shown = tuple(map(self.shortened, self.sample(lines)))
         return [Formulas(shown)] + ([] if shown == tuple(lines) else [self.note(whole)])
 
+    def all_formulas(self, lines: Sequence[Formula], whole: str) -> Report:
+        """The same for definitions, of which a reader needs every one."""
+        return replace(self, items=None).formulas(lines, whole)
+
     def listing(self, items: Sequence[sp.Basic], whole: str) -> Report:
         """Short formulas with commas between them."""
         shown = [Omitted() if item is None else item for item in self.sample(items)]
@@ -72,11 +76,15 @@ def document_detail(derivation: Derivation) -> Detail:
     brackets, formulas = 0, sp.Tuple()
     if derivation.finite_at_hand:
         brackets = sum(map(len, derivation.algebra._structure.ad)) // 2
-        formulas += sp.Tuple(*derivation.equations, *derivation.coefficients)
+        formulas += sp.Tuple(*derivation.equations, *_short_coefficients(derivation))
     if derivation.needs_characteristics:
         formulas += sp.Tuple(*derivation.characteristics)
     is_long = brackets > _MAX_DOCUMENT_BRACKETS or exceeds(formulas, _MAX_DOCUMENT_NODES)
     return _LONG_DOCUMENT if is_long else EVERYTHING
+
+
+def _short_coefficients(derivation: Derivation) -> list[sp.Basic]:
+    return [derivation.integrated.abbreviated.get(x, x) for x in derivation.coefficients]
 
 
 def expanded_terms(expression: sp.Basic, variables: Sequence[sp.Symbol]) -> float:

@@ -54,6 +54,8 @@ _NAME = re.compile(
     r"\\?(?P<stem>[^\W\d_]+)(?:(?P<digits>\d+)|_\{(?P<braced>[^{}]+)\}|_(?P<sub>[^\^{}']+))?"
     r"(?:\^\{?(?P<sup>[^{}^']+)\}?|(?P<primes>'+))?"
 )
+#: In death_Off the tail is a subscript; a longer one, as in mrna_decay, is a second word.
+_SUBSCRIPT = 3
 _FEEDING = re.compile("(.+)_feeds_(.+)")
 _TRANSITION = re.compile(r"H\[(?P<left>[^>]*)->(?P<right>[^,]*)(?:,(?P<copy>\d+))?\]")
 
@@ -71,7 +73,7 @@ def symbol_latex(name: str) -> str:
 
 
 def operator_latex(name: str) -> str:
-    r"""An operator, with a hat on its stem.
+    r"""An operator: a letter wears a hat, and a word is upright.
 
     >>> print(operator_latex("rho"), operator_latex("P_1"), operator_latex("H[S->I]"))
     \hat{\rho} \hat{P}_{1} \hat{H}_{S\to I}
@@ -81,13 +83,14 @@ def operator_latex(name: str) -> str:
         return rf"\hat{{H}}_{{{_side(transition['left'])}\to {_side(transition['right'])}{copy}}}"
     match = _NAME.fullmatch(name.removesuffix("_hat"))
     if name.count("_to_") == 1 and not name.startswith("jump_"):
-        return rf"\widehat{{{_script(name)}}}"
+        return rf"\hat{{H}}_{{{_script(name)}}}"
     if feeding := _FEEDING.fullmatch(name):
-        return rf"\widehat{{\mathrm{{feed}}}}_{{{_script('_to_'.join(feeding.groups()))}}}"
-    if not match:
-        return rf"\widehat{{{_word(name)}}}"
-    hat = r"\hat" if _is_letter(match["stem"]) else r"\widehat"
-    return _with_scripts(f"{hat}{{{_word(match['stem'])}}}", match)
+        return rf"\mathrm{{feed}}_{{{_script('_to_'.join(feeding.groups()))}}}"
+    if match and _is_letter(match["stem"]):
+        return _with_scripts(rf"\hat{{{_word(match['stem'])}}}", match)
+    if not match or (match["sub"] or "").isalpha() and len(match["sub"]) > _SUBSCRIPT:
+        return _word(name)
+    return _with_scripts(_word(match["stem"]), match)
 
 
 def text_latex(text: str, mathematics: bool = False) -> str:

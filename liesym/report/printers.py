@@ -10,9 +10,13 @@ from sympy.printing.str import StrPrinter
 from liesym.operators.atoms import quantum_classes
 from liesym.operators.evolution import OfVariable, Partial
 from liesym.report.names import operator_latex, symbol_latex, with_superscript
-from liesym.report.record import Ket
+from liesym.report.record import Ket, Law
+from liesym.report.widths import latex_width
 
 _COMPONENTS = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
+#: In em. A wider exponent is set on the line, as exp(...).
+_LONG_EXPONENT = 11
+_LAWS = {"poisson": "Poisson", "negative_binomial": "NegBin", "binomial": "Bin"}
 
 
 def _pauli_component(node: sp.Basic) -> str:
@@ -22,11 +26,32 @@ def _pauli_component(node: sp.Basic) -> str:
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     """SymPy's order, but R - 1 and 1 - exp(-t): a sum opens with a term that is added."""
     terms = total.as_ordered_terms()
+    if total.has(Law):
+        return sorted(terms, key=lambda term: term.args[0] if isinstance(term, Law) else -1)
     if not total.is_commutative:
         terms.sort(key=lambda term: bool(term.is_commutative))
+    elif any(isinstance(x, sp.sin | sp.cos) for term in terms for x in sp.Mul.make_args(term)):
+        # A modulation follows what it modulates: 1 + a cos(t).
+        terms.sort(key=lambda term: not term.is_Number)
+    if total.has(sp.Derivative):
+        terms.sort(key=lambda x: -sum(d.derivative_count for d in x.atoms(sp.Derivative)))
     added = [term for term in terms if not term.as_coeff_Mul()[0].is_negative]
     first = added if total.has(Ket) else added[:1]
     return first + [term for term in terms if term not in first]
+
+
+def _side(side: sp.Tuple, printer: StrPrinter | LatexPrinter, space: str) -> str:
+    """One side of a reaction, such as S + 2 I."""
+    return " + ".join(
+        (printer.parenthesize(count, 50, strict=True) + space) * (count != 1)
+        + printer.doprint(species)
+        for count, species in side
+    )
+
+
+def series_parts(series: sp.hyper) -> tuple[int, int, list[sp.Tuple]]:
+    """p and q of a hypergeometric series pFq, and the groups that semicolons part."""
+    return len(series.ap), len(series.bq), [series.ap, series.bq, sp.Tuple(series.argument)]
 
 
 class TextPrinter(StrPrinter):
@@ -96,6 +121,31 @@ class TextPrinter(StrPrinter):
     def _print_Ket(self, ket: sp.Basic) -> str:
         return f"|{self._list(ket.args)}>"
 
+    def _print_hyper(self, series: sp.hyper) -> str:
+        p, q, groups = series_parts(series)
+        return f"{p}F{q}({'; '.join(map(self._list, groups))})"
+
+    def _print_Whole(self, whole: sp.Basic) -> str:
+        return f"({self._print(whole.args[0])})"
+
+    def _print_Arrow(self, arrow: sp.Basic) -> str:
+        return " -> ".join(_side(side, self, " ") or "0" for side in arrow.args)
+
+    def _print_AtRate(self, reaction: sp.Basic) -> str:
+        return " at rate ".join(map(self._print, reaction.args))
+
+    def _print_Caption(self, caption: sp.Basic) -> str:
+        return f"{self._print(caption.args[0])}:"
+
+    def _print_Drawn(self, count: sp.Basic) -> str:
+        return self._print(count.args[0])
+
+    def _print_Law(self, law: sp.Basic) -> str:
+        return f"{law.args[1].name}({self._list(law.args[2:])})"
+
+    def _print_Mean(self, mean: sp.Basic) -> str:
+        return f"E[{self._print(mean.args[0])}]"
+
     def _print_Action(self, action: sp.Basic) -> str:
         return ": ".join(map(self._print, action.args))
 
@@ -126,7 +176,7 @@ class MathPrinter(LatexPrinter):
     """LaTeX that needs only amsmath, with every name escaped."""
 
     def __init__(self) -> None:
-        super().__init__({"ln_notation": True})
+        super().__init__({"ln_notation": True, "inv_trig_style": "full"})
         # A thin space keeps names of several letters apart.
         self._settings["mul_symbol_latex"] = r"\, "
 
@@ -161,13 +211,14 @@ class MathPrinter(LatexPrinter):
 
     def _print_Derivative(self, derivative: sp.Derivative) -> str:
         function = derivative.expr
-        if not isinstance(function, AppliedUndef) or derivative.derivative_count > 1:
+        order = derivative.derivative_count
+        if not isinstance(function, AppliedUndef) or order > (2 if len(function.args) == 1 else 1):
             return super()._print_Derivative(derivative)
         name = symbol_latex(function.name)
         if len(function.args) > 1:
             return rf"\frac{{\partial {name}}}{{\partial {self._print(derivative.variables[0])}}}"
         stem, mark, index = name.partition("_") if name[1:2] == "_" else (name, "", "")
-        return rf"\dot{{{stem}}}{mark}{index}({self._list(function.args)})"
+        return rf"\{'d' * order}ot{{{stem}}}{mark}{index}({self._list(function.args)})"
 
     def _print_Integral(self, integral: sp.Integral) -> str:
         opening, closing = self.integral_signs(integral)
@@ -183,6 +234,49 @@ class MathPrinter(LatexPrinter):
             for pairs in [zip("^_", reversed(ends), strict=False)]
         ]
         return "".join(signs), "".join(rf"\,d{self._print(u)}" for u in integral.variables)
+
+    def _print_ExpBase(self, power: sp.exp, exp: str | None = None) -> str:
+        text = self._exponential(power.exp)
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+    def _exponential(self, exponent: sp.Expr, limit: float = _LONG_EXPONENT) -> str:
+        text = self._print(exponent)
+        if not exponent.has(sp.Integral, sp.Sum, sp.Piecewise, sp.exp):
+            # A fraction in an exponent is too small to read, so its denominator follows a slash.
+            above, below = sp.fraction(exponent)
+            is_flat = below != 1 and not exponent.is_Add and exponent.is_commutative
+            flat = f"{self.parenthesize(above, 40)}/{self.parenthesize(below, 50)}"
+            small = flat if is_flat else text
+            if latex_width(small) <= limit and (is_flat or r"\frac" not in small):
+                return f"e^{{{small}}}"
+        return rf"\exp\left({text}\right)"
+
+    def _print_hyper(self, series: sp.hyper, exp: str | None = None) -> str:
+        p, q, groups = series_parts(series)
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"{{}}_{{{p}}}F_{{{q}}}\left({'; '.join(map(self._list, groups))}\right){power}"
+
+    def _print_Whole(self, whole: sp.Basic) -> str:
+        return rf"\left({self._print(whole.args[0])}\right)"
+
+    def _print_Arrow(self, arrow: sp.Basic) -> str:
+        return r" \to ".join(_side(side, self, r"\, ") or r"\emptyset" for side in arrow.args)
+
+    def _print_AtRate(self, reaction: sp.Basic) -> str:
+        return r"\ \text{at rate}\ ".join(map(self._print, reaction.args))
+
+    def _print_Caption(self, caption: sp.Basic) -> str:
+        return f"{self._print(caption.args[0])}{{:}}"
+
+    def _print_Drawn(self, count: sp.Basic) -> str:
+        return self._print(count.args[0])
+
+    def _print_Law(self, law: sp.Basic) -> str:
+        name = _LAWS.get(law.args[1].name, law.args[1].name)
+        return rf"\operatorname{{{name}}}\left({self._list(law.args[2:])}\right)"
+
+    def _print_Mean(self, mean: sp.Basic) -> str:
+        return rf"\mathrm{{E}}[{self._print(mean.args[0])}]"
 
     def _print_Mod(self, remainder: sp.Mod, exp: str | None = None) -> str:
         power = f"^{{{exp}}}" if exp else ""
@@ -212,7 +306,8 @@ class MathPrinter(LatexPrinter):
         return rf"\left({text}\right)" if part.is_Add or text.startswith("-") else text
 
     def _print_Exponential(self, factor: sp.Basic) -> str:
-        return f"e^{{{self._print(sp.Mul(*factor.args))}}}"
+        # The factors of one product are best set alike, so they may be wider.
+        return self._exponential(sp.Mul(*factor.args), 2 * _LONG_EXPONENT)
 
     def _print_Entry(self, entry: sp.Basic) -> str:
         return f"({self._print(entry.args[0])})_{{{self._list(entry.args[1:])}}}"

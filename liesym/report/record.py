@@ -41,6 +41,11 @@ class Formulas:
 
 
 @dataclass(frozen=True)
+class Definition(Formulas):
+    """Formulas that move to wherever their left sides are first used."""
+
+
+@dataclass(frozen=True)
 class Grid:
     """A table whose first column names the rows, and the same as a list for when it is wide."""
 
@@ -93,6 +98,41 @@ class Conjugation(Notation):
 
 class Exponential(Notation):
     """A factor of the product: its coefficient and its operator."""
+
+
+class Arrow(Notation):
+    """The two sides of a reaction, each a tuple of pairs of a count and a species."""
+
+
+class AtRate(Notation):
+    """The generator of an `Arrow` with a rate."""
+
+
+class Caption(Notation):
+    """An operator, before the reactions that it generates."""
+
+
+class Drawn(Notation):
+    """A count, before its law."""
+
+
+class Law(Notation):
+    """One draw: its number among others, the name of its law, and the arguments."""
+
+
+class Mean(Notation):
+    """The expected value of a count."""
+
+
+class Whole(sp.Expr):
+    """A sum that stays in its brackets, however it is multiplied."""
+
+    is_commutative = True
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        """In a product it follows the symbols, which are the rest of its rate."""
+        return 2, 1, cls.__name__
 
 
 class Entry(Notation):

@@ -16,6 +16,10 @@ def expressions_in(block: Block) -> list[sp.Basic]:
     return [line.right for line in block.lines] if isinstance(block, Formulas) else []
 
 
+def lines_of(report: Report) -> list[Formula]:
+    return [line for block in report if isinstance(block, Formulas) for line in block.lines]
+
+
 def rewritten(block: Block, change: Callable[[sp.Basic], sp.Basic]) -> Block:
     """The block with the change made to all but the left sides of its formulas."""
     if isinstance(block, Prose):

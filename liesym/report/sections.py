@@ -4,10 +4,14 @@ import sympy as sp
 
 from liesym.algebra.lie_algebra import LieAlgebra
 from liesym.models.model import Model
+from liesym.operators.atoms import survey
+from liesym.operators.expressions import all_names
+from liesym.report.abbreviations import Names
 from liesym.report.definitions import Definitions
 from liesym.report.detail import Detail
 from liesym.report.record import (
     Bracket,
+    Caption,
     Code,
     Formula,
     Formulas,
@@ -28,22 +32,36 @@ def definitions_for(model: Model | None, algebra: LieAlgebra | None) -> Definiti
     written = [X.operator for X in algebra._elements if not X.added] if algebra else []
     if model is None:
         return Definitions(getattr(algebra and algebra._space.family, "species", ()), written)
-    return Definitions(model.species, written + ([] if model._reactions else [model.generator]))
+    written += [] if model._reactions else [model.generator]
+    return Definitions(model.species, written, model._reactions or ())
 
 
-def operator_function(name: str, model: Model) -> sp.Expr:
-    """H(t) or U(t), which has no hat and so stands apart from the user's operators."""
-    return sp.Function(name, commutative=False)(model.time)
+def user_names(model: Model) -> set[str]:
+    """All that the user has named: parameters, rates, species, operators and quantities."""
+    found = survey([model.generator])
+    starts = [x for laws in model._starts.values() for law in laws for x in law.arguments]
+    formulas = [model.time, model.generator, *found.scalars, *starts]
+    named = [quantity.name for quantity in model._quantities]
+    return {*model.species, *model.parameters, *named, *found.names(), *all_names(formulas)}
+
+
+def generator_and_propagator(model: Model) -> tuple[sp.Expr, sp.Expr]:
+    """H(t) and U(t), under other letters if the user has these."""
+    names = Names(user_names(model))
+    H, U = (sp.Function(names.fresh(x, x), commutative=False) for x in ("HLA", "UVW"))
+    return H(model.time), U(model.time)
 
 
 def generator_section(model: Model, definitions: Definitions, detail: Detail) -> Report:
-    H, U = operator_function("H", model), operator_function("U", model)
+    H, U = generator_and_propagator(model)
     change = sp.Derivative(U, model.time)
     equation = sp.Eq(sp.I * change if model.schrodinger else change, H * U, evaluate=False)
     report: Report = [prose("The propagator solves ", equation, ", with")]
     report += detail.formulas([Formula(H, model.generator)], "model.generator")
     if named := definitions.within([model.generator]):
-        report += [prose("where"), *detail.formulas(named, "solution.to_latex()")]
+        are_reactions = all(isinstance(line.left, Caption) for line in named)
+        words = "where each operator is the generator of a reaction:" if are_reactions else "where"
+        report += [prose(words), *detail.formulas(named, "solution.to_latex()")]
     if model.relations:
         given = [
             Formula(Bracket(*pair), sp.sympify(value, strict=True))
@@ -91,14 +109,14 @@ def basis_section(algebra: LieAlgebra, definitions: Definitions, detail: Detail)
     if not algebra.dimension:
         return [prose("The product needs no operator from a Lie algebra.")]
     elements = detail.sample(algebra._elements)
-    labels = Listing(*(Omitted() if X is None else X.label for X in elements))
+    labels = Listing(*(Omitted() if X is None else X.shown for X in elements))
     report: Report = [
         prose(f"The Lie algebra has dimension {algebra.dimension}{_kind(algebra, detail)}:"),
         Formulas((Formula(None, labels),)),
     ]
     for added, words in ((False, "Here"), (True, "The operators that liesym added are")):
-        chosen = [X.label for X in elements if X is not None and X.added == added]
-        if formulas := definitions.within(chosen):
+        chosen = [X for X in elements if X and (X.added and X.shown == X.label) == added]
+        if formulas := definitions.of_elements(chosen):
             report += [prose(words), *detail.formulas(formulas, "solution.to_latex()")]
     if None in elements and not isinstance(report[-1], Prose):
         report.append(detail.note("algebra.basis"))

@@ -3,6 +3,8 @@
 import sympy as sp
 
 from liesym.algebra.tables import Table
+from liesym.operators.expressions import all_names
+from liesym.report.abbreviations import Names
 from liesym.report.detail import Detail
 from liesym.report.record import (
     Bracket,
@@ -14,30 +16,41 @@ from liesym.report.record import (
     listed,
     prose,
 )
+from liesym.report.signs import plain_signs
 
-_ROW, _COLUMN = sp.symbols("X Y", commutative=False)
+_CORNERS = [("X", "Y"), ("A", "B"), ("V", "W"), ("X'", "Y'")]
 
 
 def as_grid(table: Table) -> Grid:
-    labels, x = table.labels, table.variable
+    own = {X.label: X.shown for X in table.elements if X.label != X.shown}
+    labels, x = [X.shown for X in table.elements], table.variable
+    cells = [[plain_signs(entry.xreplace(own)) for entry in row] for row in table.entries]
+    taken = all_names(labels)
+    if x is not None and str(x) in taken:
+        # Beside an operator x, the variable would differ from it by no more than a hat.
+        used = taken | all_names([entry for row in cells for entry in row])
+        x, old = sp.Symbol(Names(used).fresh(["s", "g", "theta"], "s")), x
+        cells = [[entry.xreplace({old: x}) for entry in row] for row in cells]
+    letters = next((pair for pair in _CORNERS if taken.isdisjoint(pair)), _CORNERS[-1])
+    row_and_column = sp.symbols(letters, commutative=False)
     places = [(i, j) for i in range(len(labels)) for j in range(len(labels))]
     if x is None:
-        corner = Bracket(_ROW, _COLUMN)
+        corner = Bracket(*row_and_column)
         entries = [
-            Formula(Bracket(labels[i], labels[j]), table[i, j])
+            Formula(Bracket(labels[i], labels[j]), cells[i][j])
             for i, j in places
-            if i < j and table[i, j] != 0
+            if i < j and cells[i][j] != 0
         ]
         others = "All other pairs commute." if entries else "The operators commute."
     else:
-        corner = Conjugation(x, _ROW, _COLUMN)
+        corner = Conjugation(x, *row_and_column)
         entries = [
-            Formula(Conjugation(x, labels[i], labels[j]), table[i, j])
+            Formula(Conjugation(x, labels[i], labels[j]), cells[i][j])
             for i, j in places
-            if table[i, j] != labels[j]
+            if cells[i][j] != labels[j]
         ]
         others = f"In every {'other ' * bool(entries)}case the operator is unchanged."
-    rows = tuple((label, *row) for label, row in zip(labels, table.entries, strict=True))
+    rows = tuple((label, *row) for label, row in zip(labels, cells, strict=True))
     return Grid((corner, *labels), rows, Formulas(tuple(entries)), others)
 
 

@@ -13,11 +13,13 @@ _WIDTHS = {
     **dict.fromkeys("mw", 0.88),
     **dict.fromkeys("MW", 1.1),
     **dict.fromkeys(["+", "-", r"\wedge", r"\vee"], 1.23),
-    **dict.fromkeys(["=", "<", ">", r"\neq", r"\leq", r"\geq"], 1.34),
+    **dict.fromkeys(["=", "<", ">", r"\neq", r"\leq", r"\geq", r"\sim"], 1.34),
     **dict.fromkeys([r"\left", r"\right", r"\bigl", r"\bigr", r"\,", r"\ ", r"\;"], 0.3),
     **dict.fromkeys([r"\lvert", r"\rangle", r"\langle", r"\prime"], 0.4),
     **dict.fromkeys([r"\to", r"\int", r"\sum", r"\cdots", r"\sqrt"], 1.6),
-    **dict.fromkeys([r"\hat", r"\widehat", r"\dot", r"\mathrm", r"\mathit", r"\text"], 0.0),
+    **dict.fromkeys(
+        [r"\hat", r"\widehat", r"\dot", r"\ddot", r"\mathrm", r"\mathit", r"\text"], 0.0
+    ),
     r"\,": 0.17,
     r"\quad": 1.0,
     r"\operatorname": 0.34,

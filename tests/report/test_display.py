@@ -9,11 +9,12 @@ from IPython.core.formatters import DisplayFormatter
 from report.showcase import CASES, epidemic, long_formulas, n, rate, solved, special_linear, t
 
 import liesym as ls
-from liesym.report.abbreviations import abbreviated
+from liesym.report.abbreviations import Names, abbreviated
 from liesym.report.breaking import TEXT, aligned
-from liesym.report.derivation import _by_rate, derivation_report
+from liesym.report.derivation import derivation_report
 from liesym.report.detail import EVERYTHING
-from liesym.report.record import Formula, Formulas
+from liesym.report.rates import by_rate, written_sums
+from liesym.report.record import Formula, Formulas, Whole
 from liesym.report.terminal import WIDTH, as_text
 
 SECTIONS = ["Generator", "Operators", "Brackets", "Product form", "Equations", "Coefficients"]
@@ -35,7 +36,7 @@ def value_at_a_point(expression):
 
 def test_a_solution_reads_in_the_order_of_the_derivation():
     text = repr(epidemic())
-    assert re.findall(r"^(.+)\n=+$", text, re.MULTILINE) == SECTIONS
+    assert re.findall(r"^(.+)\n=+$", text, re.MULTILINE) == [*SECTIONS, "Distribution"]
     for line in (
         r"H\(t\) = gamma\(t\)\*\(rho - I\) \+ lambda\(t\)\*\(tau - S\)",
         r"added are\s+\w+: \|I, S> -> S\*\|I, S - 1>",
@@ -140,8 +141,9 @@ def test_breaking_never_changes_a_value(parts):
 def test_grouping_by_rate_keeps_each_equation(name):
     solution = solved(name)
     for equation in solution.equations:
-        grouped = _by_rate(equation.rhs, set(solution._derivation.product.unknowns))
-        assert sp.expand(grouped - equation.rhs) == 0
+        sums = written_sums(solution.model.generator)
+        grouped = by_rate(equation.rhs, sums, set(solution._derivation.product.unknowns), t)
+        assert sp.expand(grouped.replace(Whole, lambda x: x) - equation.rhs) == 0
 
 
 def test_names_stand_for_what_they_replace():
@@ -153,7 +155,7 @@ def test_names_stand_for_what_they_replace():
         sp.Integral(b(u), (u, 0, t)) + sp.Integral(u * sp.Integral(v**2, (v, 0, u)), (u, 0, t)),
         sp.Integral(u**2, (u, 0, t)) * sp.sqrt(x + 1) + t / sp.sqrt(x + 1) + (x + 1) ** sp.S("3/2"),
     ]
-    named, definitions = abbreviated(values, t, taken=["B"])
+    named, definitions = abbreviated(values, t, Names(["B"]))
     assert sorted((line.left.args for line in definitions), key=len) == [(t,), (t,), (u, t)]
 
     def evaluated(expression):

@@ -93,9 +93,12 @@ def test_any_name_compiles(tmp_path):
         ("S_hat", r"\hat{S}"),
         ("P_12", r"\hat{P}_{12}"),
         ("Δ", r"\hat{\Delta}"),
+        ("infection", r"\mathrm{infection}"),
+        ("death_I", r"\mathrm{death}_{I}"),
+        ("mrna_decay", r"\mathrm{mrna\_decay}"),
     ],
 )
-def test_operators_wear_hats(name, expected):
+def test_letters_wear_hats_and_words_are_upright(name, expected):
     assert sp.latex(ls.jump(name, sp.Symbol("n"))) == expected
 
 

@@ -1,6 +1,7 @@
 """The end of a population's report: its law by name, its generating function and its mean."""
 
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 import sympy as sp
 
@@ -26,6 +27,7 @@ from liesym.report.record import (
 
 #: In nodes. A longer value goes by the name that it has; a long one is given a name if need be.
 _SHORT, _LONG = 12, 20
+_FOUND: WeakKeyDictionary[Derivation, dict[tuple, Summary | None]] = WeakKeyDictionary()
 
 
 def distribution_section(
@@ -40,8 +42,10 @@ def distribution_section(
     if derivation.population is None:
         return []
     start = _symbolic_start(derivation, names)
+    # Jupyter asks for three forms of each display, and a user may change the start in between.
+    key, found = (*model.initial.items(), *(start or {}).items()), _FOUND.setdefault(derivation, {})
     try:
-        summary = _with_quantities(derivation, start)
+        summary = found[key] = found[key] if key in found else _with_quantities(derivation, start)
     except LiesymError:
         # A display must not fail over a start that is no count. Whatever uses it says why.
         return []

@@ -45,7 +45,7 @@ def by_rate(
     >>> t, a, b = sp.symbols("t a b")
     >>> g = sp.Function("g")(t)
     >>> by_rate(a * g * t + a * t + g + 1 - b, [a * t + 1], {g}, t)
-    -b + (g(t) + 1)*Whole(a*t + 1)
+    -b + Whole(a*t + 1)*(g(t) + 1)
     """
     weights = weights_of(total) if sums else {}
     found = [_gather(weights, written, t) for written in sums if total.has(*written.free_symbols)]

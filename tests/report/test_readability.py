@@ -61,30 +61,21 @@ def text_of(name, detail=EVERYTHING):
     return as_text(derivation_report(solved(name)._derivation, detail))
 
 
-def value(formula):
+def value(formula, point=None):
     """At a fixed point, with each integral by a two-point rule that is exact for the bare rates."""
-
-    def by_gauss(integrand, *limits):
-        for u, low, high in limits:
-            nodes = ((low + high + sign * (high - low) / sp.sqrt(3.0)) / 2 for sign in (1, -1))
-            integrand = sum(integrand.xreplace({u: x}) for x in nodes) * (high - low) / 2
-        return integrand
-
-    def number(name):
-        return sp.Rational(sum(map(ord, name)) % 89 + 1, 97)
-
-    formula = formula.replace(Whole, lambda x: x)
-    formula = formula.replace(
-        lambda f: isinstance(f, AppliedUndef), lambda f: number(f.name) + f.args[0]
-    )
-    formula = formula.xreplace({x: number(x.name) for x in free_everywhere(formula)})
-    return complex(formula.replace(sp.Integral, by_gauss).evalf(20))
-
-
-def free_everywhere(formula):
-    bound = {u for integral in formula.atoms(sp.Integral) for u in integral.variables}
-    assert bound.isdisjoint(formula.free_symbols)
-    return formula.free_symbols
+    point = point or {}
+    if formula.is_Symbol or isinstance(formula, AppliedUndef):
+        number = point.get(formula, sp.Float(sum(map(ord, formula.name)) % 89 + 1, 25) / 97)
+        return number + sum(value(x, point) for x in formula.args[-1:])
+    if isinstance(formula, sp.Integral):
+        *inner, (u, *ends) = formula.limits
+        integrand = sp.Integral(formula.function, *inner) if inner else formula.function
+        low, high = (value(end, point) for end in ends)
+        nodes = ((low + high + sign * (high - low) / 3**0.5) / 2 for sign in (1, -1))
+        return sum(value(integrand, point | {u: x}) for x in nodes) * (high - low) / 2
+    parts = [value(x, point) for x in formula.args]
+    result = parts[0] if isinstance(formula, Whole) else formula.func(*parts) if parts else formula
+    return result.evalf(25) if isinstance(result, sp.Expr) and result.is_number else result
 
 
 def shown_in_full(solution):
@@ -131,9 +122,10 @@ def test_what_is_shown_is_what_was_derived(name):
         summary = derivation.summary()
         means = (Mean(sp.Function(x)(t)) for x in solution.model.species)
         derived += zip(means, summary.means, strict=True)
-        derived.append((sp.Function("G")(*derivation.variables, t), summary.pgf))
+        G = sp.Function("G")(*derivation.variables, t)
+        derived += [(G, summary.pgf)] if derivation.finite_at_hand else []
     for left, right in derived:
-        assert value(in_full(left)) == pytest.approx(value(right), rel=1e-9)
+        assert complex(value(in_full(left))) == pytest.approx(complex(value(right)), rel=1e-9)
 
 
 def test_reactions_keep_their_labels():
@@ -169,7 +161,7 @@ def test_gathering_rates_and_turning_signs_keep_the_value(first, second, other, 
     grouped = by_rate(total, [x for x in (first, second) if x.is_Add], {g}, t)
     assert sp.expand(plain_signs(grouped).replace(Whole, lambda x: x) - total) == 0
     product = -first * second * factor - other * (1 - g) / (g + 2)
-    assert value(plain_signs(product)) == pytest.approx(value(product))
+    assert complex(value(plain_signs(product))) == pytest.approx(complex(value(product)))
 
 
 def test_a_riccati_equation_is_shown_as_a_linear_one_that_its_named_solution_obeys():

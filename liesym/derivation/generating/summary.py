@@ -12,14 +12,14 @@ from liesym.derivation.generating.problem import Problem
 from liesym.derivation.generating.quadrature import NoFormula
 from liesym.derivation.generating.substitution import Question
 from liesym.derivation.integration.terms import TooLarge, exceeds
-from liesym.derivation.integration.work import Budget, OutOfWork
+from liesym.derivation.integration.work import GivenUp, OutOfWork, at_most
 from liesym.models.laws import CountLaw
 
-# Within these, each of the three results takes a few tenths of a second at most.
+# Within these, each of the three results takes under a second.
 _MAX_SPECIES = 4
 _MAX_NODES = 150
 _MAX_WORK = 4000
-_FAILURES = (NoFormula, TooLarge, OutOfWork)
+_FAILURES = (NoFormula, TooLarge, OutOfWork, GivenUp)
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,15 @@ def summary_of(problem: Problem, question: Question) -> Summary:
     ):
         return Summary(pgf, laws, means)
     field = problem.field(question)
-    with suppress(*_FAILURES), Budget(_MAX_WORK).charged():
+    with suppress(*_FAILURES), at_most(_MAX_WORK):
         found = by_characteristics(field.marginal(question.counted), question.present, [])
         pgf = written(problem, question, found)
-    for alone in question.each() if population.is_markov else ():
-        with suppress(*_FAILURES), Budget(_MAX_WORK).charged():
-            found = by_characteristics(field.marginal(alone.counted), alone.present, [])
-            laws[alone.quantities[0].name] = named_law(problem, alone, found)
+    with suppress(GivenUp), at_most(_MAX_WORK):
+        for alone in question.each() if population.is_markov else ():
+            with suppress(NoFormula, TooLarge, OutOfWork):
+                found = by_characteristics(field.marginal(alone.counted), alone.present, [])
+                laws[alone.quantities[0].name] = named_law(problem, alone, found)
     if not population.gains:
-        with suppress(*_FAILURES), Budget(_MAX_WORK).charged():
+        with suppress(*_FAILURES), at_most(_MAX_WORK):
             means = quick_mean(problem, question)
     return Summary(pgf, laws, means)

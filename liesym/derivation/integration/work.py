@@ -14,6 +14,10 @@ class OutOfWork(Exception):
     """The budget is spent. No rule catches this, so no rule's result depends on the budget."""
 
 
+class GivenUp(Exception):
+    """The ceiling is reached. Unlike ``OutOfWork``, this ends the whole search."""
+
+
 @dataclass
 class Budget:
     """Units of about 0.1 ms. Its memory is its own, so that earlier work cannot stretch it."""
@@ -32,14 +36,27 @@ class Budget:
 
 
 _active: ContextVar[Budget | None] = ContextVar("budget", default=None)
+_ceiling: ContextVar[Budget | None] = ContextVar("ceiling", default=None)
+
+
+@contextmanager
+def at_most(units: int) -> Iterator[None]:
+    """A budget that also counts the work of the rules that set budgets of their own."""
+    token = _ceiling.set(Budget(units))
+    try:
+        with Budget(units).charged():
+            yield
+    finally:
+        _ceiling.reset(token)
 
 
 def spend(units: int) -> None:
     """Charge the budget, if there is one."""
-    if (budget := _active.get()) is not None:
-        budget.left -= units
-        if budget.left < 0:
-            raise OutOfWork
+    for budget, failure in ((_ceiling.get(), GivenUp), (_active.get(), OutOfWork)):
+        if budget is not None:
+            budget.left -= units
+            if budget.left < 0:
+                raise failure
 
 
 def remembered(function: _Function) -> _Function:

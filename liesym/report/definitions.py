@@ -10,7 +10,7 @@ from liesym.algebra.naming import Element
 from liesym.models.laws import CountLaw
 from liesym.models.reaction import Reaction
 from liesym.operators.atoms import outermost_named, survey
-from liesym.operators.named import Burst, Defined, Jump, NamedOperator
+from liesym.operators.named import Burst, Defined, Jump, NamedOperator, Superoperator
 from liesym.report.record import Action, Arrow, AtRate, Caption, Formula, Ket, Law, Listing
 
 
@@ -63,6 +63,8 @@ class Definitions:
         return self._order.get(self._reaction_name(operator), len(self._order))
 
     def _define(self, operator: NamedOperator) -> list[Formula]:
+        if isinstance(operator, Superoperator):
+            return self.within(operator.operators)
         if reaction := self._as_written(operator):
             return [Formula(Caption(operator), reaction)]
         if not isinstance(operator, Defined):

@@ -11,11 +11,13 @@ from liesym.derivation.integration.terms import exceeds
 from liesym.derivation.stages import Derivation
 from liesym.errors import LiesymError
 from liesym.operators.expressions import all_names
+from liesym.operators.named import Superoperator
 from liesym.report import characteristics, sections
 from liesym.report.abbreviations import Names
 from liesym.report.detail import Detail, expanded_terms
 from liesym.report.distribution import distribution_section
 from liesym.report.inflow import inflow_factors, inflow_formulas, inflow_remark
+from liesym.report.quantum import conserved_section
 from liesym.report.rates import by_rate, written_sums
 from liesym.report.record import (
     Code,
@@ -53,12 +55,16 @@ def derivation_report(derivation: Derivation, detail: Detail) -> Report:
         setting += [
             Heading("Operators"),
             *sections.basis_section(product.algebra, definitions, detail),
+            *conserved_section(product),
             *_brackets_section(derivation, detail),
             Heading("Product form"),
             *_product_section(derivation, detail),
         ]
         equations, results = _stages(derivation, names, detail)
         setting += equations
+    elif model.generator.has(Superoperator):
+        words = "No small Lie algebra holds these superoperators. The solver of "
+        setting.append(prose(words, Code("solution.compile()"), " needs none."))
     if derivation.needs_characteristics:
         times.append(derivation.backward.start)
         backward = characteristics.equations_section(derivation, G, detail)
@@ -78,6 +84,7 @@ def _taken(derivation: Derivation) -> set[str]:
     others = [*sections.generator_and_propagator(model), *derivation.variables]
     if product := derivation.finite_at_hand:
         others += [*(X.label for X in product.algebra._elements), *product.unknowns]
+        others += product.conserved
     return {"H", "U", *sections.user_names(model), *all_names(others)}
 
 
@@ -97,7 +104,7 @@ def _distribution_section(
     report = distribution_section(derivation, G, known, names, detail)
     if not report:
         return []
-    values = sp.Tuple(*(line.right for line in lines_of(report)))
+    values = sp.Tuple(*(detail.shortened(line).right for line in lines_of(report)))
     stated = [x for line in lines for x in line.right.atoms(sp.Ne)]
     found = generic_conditions(values, derivation.model.generator, t, *derivation.variables)
     new = [x for x in without_repeats([*stated, *found]) if x not in without_repeats(stated)]

@@ -9,7 +9,9 @@ from sympy.printing.str import StrPrinter
 
 from liesym.operators.atoms import quantum_classes
 from liesym.operators.evolution import OfVariable, Partial
+from liesym.operators.named import Superoperator
 from liesym.report.names import operator_latex, symbol_latex, with_superscript
+from liesym.report.quantum import superoperator_latex
 from liesym.report.record import Ket, Law
 from liesym.report.widths import latex_width
 
@@ -185,6 +187,8 @@ class MathPrinter(LatexPrinter):
 
     def _print(self, node: Any, **options: Any) -> str:
         classes = quantum_classes(node)
+        if isinstance(node, Superoperator):
+            return superoperator_latex(node, self._print)
         if isinstance(node, OfVariable):
             name = symbol_latex(node.variable.name)
             return rf"\partial_{{{name}}}" if isinstance(node, Partial) else name

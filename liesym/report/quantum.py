@@ -37,7 +37,7 @@ def notation_section(model: Model) -> Report:
     A, B = sp.symbols("A B", commutative=False)
     sandwich = Sandwich("(A . B)", A, B)
     report: Report = [
-        prose("U acts on density matrices. A dot marks their place, as in ", sandwich, ".")
+        prose("It acts on density matrices. A dot marks their place, as in ", sandwich, ".")
     ]
     sizes = sorted({len(each.operators) for each in used if isinstance(each, Dissipator)})
     if not sizes:

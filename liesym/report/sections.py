@@ -6,9 +6,11 @@ from liesym.algebra.lie_algebra import LieAlgebra
 from liesym.models.model import Model
 from liesym.operators.atoms import survey
 from liesym.operators.expressions import all_names
+from liesym.operators.named import Superoperator
 from liesym.report.abbreviations import Names
 from liesym.report.definitions import Definitions
 from liesym.report.detail import Detail
+from liesym.report.quantum import notation_section
 from liesym.report.record import (
     Bracket,
     Caption,
@@ -48,7 +50,8 @@ def user_names(model: Model) -> set[str]:
 def generator_and_propagator(model: Model) -> tuple[sp.Expr, sp.Expr]:
     """H(t) and U(t), under other letters if the user has these."""
     names = Names(user_names(model))
-    H, U = (sp.Function(names.fresh(x, x), commutative=False) for x in ("HLA", "UVW"))
+    letters = "LMA" if model.generator.has(Superoperator) else "HLA", "UVW"
+    H, U = (sp.Function(names.fresh(x, x), commutative=False) for x in letters)
     return H(model.time), U(model.time)
 
 
@@ -62,6 +65,7 @@ def generator_section(model: Model, definitions: Definitions, detail: Detail) ->
         are_reactions = all(isinstance(line.left, Caption) for line in named)
         words = "where each operator is the generator of a reaction:" if are_reactions else "where"
         report += [prose(words), *detail.formulas(named, "solution.to_latex()")]
+    report += notation_section(model)
     if model.relations:
         given = [
             Formula(Bracket(*pair), sp.sympify(value, strict=True))

@@ -92,6 +92,7 @@ def test_the_number_of_quanta_stands_in_a_riccati_equation(jaynes_cummings):
     x = equation.lhs.expr
     assert sp.expand(equation.rhs - sp.I * (N * coupling * x**2 - delta * x - coupling)) == 0
     assert jaynes_cummings.heisenberg(quanta) == N
+    assert "N = Dagger(a)*a + sigma_+*sigma_-" in repr(jaynes_cummings)
 
 
 def test_what_changes_the_conserved_operator_is_refused(jaynes_cummings):

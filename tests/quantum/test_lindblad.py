@@ -290,3 +290,14 @@ def test_slips_are_refused(H, collapse, words):
 def test_a_state_vector_is_no_density_matrix(oscillator):
     with pytest.raises(ValueError, match="density matrix is square"):
         solver_of(oscillator).evolve([1, 0, 0, 0], 1)
+
+
+def test_superoperators_are_shown_by_what_they_do(oscillator):
+    text, latex = repr(oscillator), oscillator.to_latex()
+    assert "i*omega*[Dagger(a)*a, .]" in text
+    assert "D[c] = (c . Dagger(c)) - " in text
+    assert r"\mathcal{D}[\hat{a}]" in latex
+    assert r"[\hat{a}, \bullet]" in oscillator._repr_markdown_()
+    atom = ls.lindblad(sp.diag(t, -t), t, [sp.Matrix([[0, 0], [1, 0]])])
+    assert "H_1 = [[1, 0], [0, -1]]" in repr(atom)
+    assert r"\mathcal{D}[\lvert 1\rangle\langle 0\rvert]" in atom._repr_latex_()

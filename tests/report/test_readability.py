@@ -57,8 +57,13 @@ def solved(name):
     return ls.solve(ls.reactions(MODELS[name]) if name in MODELS else ls.example(name))
 
 
-def text_of(name, detail=EVERYTHING):
-    return as_text(derivation_report(solved(name)._derivation, detail))
+@cache
+def report_of(name):
+    return derivation_report(solved(name)._derivation, EVERYTHING)
+
+
+def text_of(name):
+    return as_text(report_of(name))
 
 
 def value(formula, point=None):
@@ -78,9 +83,9 @@ def value(formula, point=None):
     return result.evalf(25) if isinstance(result, sp.Expr) and result.is_number else result
 
 
-def shown_in_full(solution):
+def shown_in_full(name):
     """The first formula for each left side, as it is printed, with every name written out."""
-    report = derivation_report(solution._derivation, EVERYTHING)
+    report = report_of(name)
     shown = {x.left: plain_signs(x.right) for x in reversed(lines_of(report))}
     pairs = itertools.pairwise(report)
     names = lines_of([after for before, after in pairs if before == prose("where")])
@@ -108,7 +113,7 @@ def shown_in_full(solution):
 def test_what_is_shown_is_what_was_derived(name):
     solution = solved(name)
     derivation = solution._derivation
-    shown, in_full = shown_in_full(solution)
+    shown, in_full = shown_in_full(name)
     derived = []
     if derivation.finite_at_hand:
         derived += [equation.args for equation in solution.equations]
@@ -169,8 +174,9 @@ def test_a_riccati_equation_is_shown_as_a_linear_one_that_its_named_solution_obe
     assert "y''(t) + i*t*v*y'(t) + Delta^2*y(t)/4 = 0, y(0) = 1, y'(0) = 0" in text
     assert "Kummer" in text
     assert text.count("1F1") == 3
-    y = shown_in_full(solved("landau-zener"))[1](sp.Function("y")(t))
-    assert abs(value(y.diff(t, 2) + sp.I * v * t * y.diff(t) + gap**2 * y / 4)) < 1e-12
+    y = shown_in_full("landau-zener")[1](sp.Function("y")(t))
+    residual = y.diff(t, 2) + sp.I * v * t * y.diff(t) + gap**2 * y / 4
+    assert abs(complex(residual.subs({t: 1, v: 2, gap: 3}).evalf(20, chop=True))) < 1e-12
     assert y.subs(t, 0) == 1
 
 
@@ -229,7 +235,7 @@ def test_a_root_is_written_once_and_no_condition_twice():
     text = text_of("dosing")
     assert text.count("sqrt(") + text.count("^(1/2)") == 1
     assert not re.search(r"\bR_\d", text)
-    assert text.splitlines()[-1].count("!= 0") == len(solved("dosing").conditions) == 6
+    assert text.count("!= 0") == len(solved("dosing").conditions) == 6
 
 
 def test_a_formula_that_is_left_out_takes_its_conditions_along():

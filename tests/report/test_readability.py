@@ -177,7 +177,7 @@ def test_a_riccati_equation_is_shown_as_a_linear_one_that_its_named_solution_obe
     y = shown_in_full("landau-zener")[1](sp.Function("y")(t))
     residual = y.diff(t, 2) + sp.I * v * t * y.diff(t) + gap**2 * y / 4
     assert abs(complex(residual.subs({t: 1, v: 2, gap: 3}).evalf(20, chop=True))) < 1e-12
-    assert y.subs(t, 0) == 1
+    assert complex(y.subs({t: 0, v: 2, gap: 3})) == 1
 
 
 def test_a_population_ends_with_its_law():

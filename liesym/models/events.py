@@ -24,13 +24,15 @@ class Schedule:
     """Positive, or None for an event that happens once."""
     until: sp.Expr | None = None
     """No time is later than this one, which is included. None stands for no end."""
+    condition: Boolean = sp.true
+    """On the parameters. Where it fails, nothing happens: a model's formulas already follow it."""
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:
         return tuple(part for part in (self.first, self.period, self.until) if part is not None)
 
     def mapped(self, change: Change) -> "Schedule":
-        return Schedule(*map(change, self.formulas))
+        return Schedule(*map(change, self.formulas), condition=change(self.condition))
 
     def holds_zero(self) -> Boolean:
         """The condition that 0 is one of the times."""
@@ -41,10 +43,11 @@ class Schedule:
         return sp.And(steps >= 0, sp.Eq(steps, sp.floor(steps)), in_time)
 
     def __str__(self) -> str:
+        only = "" if self.condition == sp.true else f", if {typed(self.condition)}"
         if self.period is None:
-            return f"at time >= {typed(self.first)}"
+            return f"at time >= {typed(self.first)}{only}"
         end = "" if self.until is None else f" until {typed(self.until)}"
-        return f"every {typed(self.period)} from {typed(self.first)}{end}"
+        return f"every {typed(self.period)} from {typed(self.first)}{end}{only}"
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,16 @@ class CountChange:
     def mapped(self, change: Change) -> "CountChange":
         added = tuple(law.mapped(change) for law in self.added)
         return CountChange(self.species, change(self.kept), added)
+
+    def provided(self, condition: Boolean) -> "CountChange":
+        """The change that does nothing where a condition fails."""
+
+        def scaled(law: CountLaw) -> CountLaw:
+            size = sp.Piecewise((law.arguments[0], condition), (0, True))
+            return CountLaw(law.name, (size, *law.arguments[1:]))
+
+        kept = sp.Piecewise((self.kept, condition), (1, True))
+        return CountChange(self.species, kept, tuple(map(scaled, self.added)))
 
     def __str__(self) -> str:
         stays = self.species if self.kept == 1 else f"binomial({self.species}, {typed(self.kept)})"
@@ -130,18 +143,12 @@ def after_time_zero(
         for change in event.changes if happens != sp.false else ():
             if change.species == species:
                 at_zero = change.mapped(lambda value: substitute(value, {TIME: sp.S.Zero}))
-                start = _changed(start, at_zero, happens)
+                start = _changed(start, at_zero.provided(happens))
     return start
 
 
-def _changed(
-    start: tuple[CountLaw, ...], change: CountChange, happens: Boolean
-) -> tuple[CountLaw, ...]:
-    kept = sp.Piecewise((change.kept, happens), (1, True))
-    laws = [law.thinned(kept) for law in start if kept != 0]
-    for law in change.added:
-        size = sp.Piecewise((law.arguments[0], happens), (0, True))
-        laws.append(CountLaw(law.name, (size, *law.arguments[1:])))
+def _changed(start: tuple[CountLaw, ...], change: CountChange) -> tuple[CountLaw, ...]:
+    laws = [*(law.thinned(change.kept) for law in start if change.kept != 0), *change.added]
     certain = sp.Add(*(law.arguments[0] for law in laws if law.name == "fixed"))
     random = [law for law in laws if law.name != "fixed" and law.arguments[0] != 0]
     return tuple([fixed(certain)] * (certain != 0 or not random) + random)

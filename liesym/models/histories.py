@@ -34,7 +34,7 @@ class _Past:
     def has_begun(self) -> Boolean:
         first, until = self.schedule.first, self.schedule.until
         begun = self.now >= first if self.inclusive else self.now > first
-        return begun if until is None else begun & (until >= first)
+        return sp.And(begun, until is None or until >= first, self.schedule.condition)
 
     @property
     def repeats(self) -> sp.Expr:
@@ -75,7 +75,7 @@ class Histories:
         """An event whose changes of counts hold the values from just before it."""
         event, number = self._events[index], sp.Dummy(integer=True, nonnegative=True)
         first, period = event.schedule.first, event.schedule.period
-        now = first + (period or 0) * number
+        now, condition = first + (period or 0) * number, event.schedule.condition
         # The nearest whole number, so that the rounding of a solver's time does not matter.
         from_time = {number: sp.floor((TIME - first) / (period or 1) + sp.S.Half)}
 
@@ -87,7 +87,7 @@ class Histories:
         plain = {symbol: sp.Symbol(symbol.name[:-1]) for symbol in self._starts}
         return replace(
             event,
-            changes=tuple(change.mapped(just_before) for change in event.changes),
+            changes=tuple(x.mapped(just_before).provided(condition) for x in event.changes),
             settings=tuple((name, value.xreplace(plain)) for name, value in event.settings),
         )
 
@@ -97,10 +97,17 @@ class Histories:
         if (order := self._known_order(symbol)) is not None:
             values, cases = dict(self._starts), []
             for index in order:
+                schedule = self._events[index].schedule
                 if symbol in self._settings[index]:
-                    cases.append((values[symbol], ~pasts[index].has_begun))
-                before = {**values, TIME: self._events[index].schedule.first}
-                values |= {k: substitute(new, before) for k, new in self._settings[index].items()}
+                    past = replace(pasts[index], schedule=Schedule(schedule.first))
+                    cases.append((values[symbol], ~past.has_begun))
+                before = {**values, TIME: schedule.first}
+                values |= {
+                    k: sp.Piecewise(
+                        (substitute(new, before), schedule.condition), (values[k], True)
+                    )
+                    for k, new in self._settings[index].items()
+                }
             return sp.Piecewise(*cases, (values[symbol], True))
         steps = [(p, s[symbol]) for p, s in zip(pasts, self._settings, strict=True) if symbol in s]
         if not any(new.has(*self._starts) for _, new in steps):

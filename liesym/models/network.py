@@ -185,7 +185,7 @@ def _certain_count(laws: list[CountLaw]) -> int | None:
 
 def _check_event(event: Event, network: Network) -> None:
     changing = [present(name) for name, _ in network.first_values]
-    for formula in event.schedule.formulas:
+    for formula in (*event.schedule.formulas, event.schedule.condition):
         if formula.has(TIME, *network.counts, *changing):
             raise ModelError(
                 "The times of an event must be known from the start: they cannot hold time, a "

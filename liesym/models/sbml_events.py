@@ -1,13 +1,14 @@
 """The events of an SBML model, where their triggers depend on time alone."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from liesym.errors import ModelError
 from liesym.models.arithmetic import TIME, as_quantity, with_names
-from liesym.models.events import Event, count_change
+from liesym.models.events import Change, Event, Schedule, count_change
 from liesym.models.histories import present
 from liesym.models.laws import CountLaw, fixed
 from liesym.models.sbml_scope import Identifiers
@@ -33,18 +34,16 @@ def read_events(
 ) -> list[tuple[Event, Place]]:
     """The events in the order in which they act if their times are the same."""
 
-    def at_defaults(formula: sp.Expr) -> sp.Expr:
-        return with_names(formula, ids.defaults)
-
+    at_defaults = partial(with_names, formulas=ids.defaults)
     found = []
     for element in model.getListOfEvents():
         place = ids.place(element)
         with place.blamed():
-            event, trigger = _event(element, ids, firsts)
+            events = _events(element, ids, firsts, place)
             priority = at_defaults(_priority(element, ids))
             if not priority.is_number:
                 raise ModelError("Its priority is not a constant. Give it a number.")
-        found.append((-priority, _from_start(event, trigger, element, place), place, element))
+        found += [(-priority, event, place, element) for event in events]
     found.sort(key=lambda each: each[0])
     early_readers = [(e, place) for _, e, place, x in found if x.getUseValuesFromTriggerTime()]
     warn_of_ties(early_readers, at_defaults)
@@ -63,7 +62,9 @@ def amount_draws(species: Any, math: Any, ids: Identifiers, at_start: bool) -> l
     return [fixed(sp.expand_mul(certain.mean * size)), *draws]
 
 
-def _event(element: Any, ids: Identifiers, firsts: dict[str, sp.Expr]) -> tuple[Event, Trigger]:
+def _events(
+    element: Any, ids: Identifiers, firsts: dict[str, sp.Expr], place: Place
+) -> list[Event]:
     if element.isSetDelay() and ids.read(element.getDelay().getMath(), at_start=False) != 0:
         raise ModelError(DELAYED)
     if not element.isSetTrigger():
@@ -76,7 +77,8 @@ def _event(element: Any, ids: Identifiers, firsts: dict[str, sp.Expr]) -> tuple[
         settings[name] = as_quantity(ids.read(effects[key], at_start=False)) * size
         if ids.setters[key] == 1:
             own[present(name)] = (firsts[name], settings[name])
-    trigger = Trigger.read(condition, ids.counts, own, lambda x: with_names(x, ids.defaults))
+    at_defaults = partial(with_names, formulas=ids.defaults)
+    trigger = Trigger.read(condition, ids.counts, own, at_defaults)
     changes = []
     for key, math in effects.items():
         target = ids.elements[key]
@@ -88,8 +90,11 @@ def _event(element: Any, ids: Identifiers, firsts: dict[str, sp.Expr]) -> tuple[
         if key in ids.changing:
             draws = amount_draws(target, math, ids, at_start=False)
             changes.append(count_change(ids.symbol(key).name, draws, ids.counts))
-    event = Event(trigger.schedule, tuple(changes), tuple(settings.items()), element.getId())
-    return event, trigger
+    schedules = _from_start(trigger, not element.getTrigger().getInitialValue(), at_defaults)
+    if not schedules:
+        reason = "holds from the start and never" if trigger.holds_at_zero else "never"
+        place.warn(f"Its trigger {reason} turns true, so it is left out.")
+    return [Event(x, tuple(changes), tuple(settings.items()), element.getId()) for x in schedules]
 
 
 def _priority(element: Any, ids: Identifiers) -> sp.Expr:
@@ -98,19 +103,20 @@ def _priority(element: Any, ids: Identifiers) -> sp.Expr:
     return as_quantity(ids.read(element.getPriority().getMath(), at_start=False))
 
 
-def _from_start(event: Event, trigger: Trigger, element: Any, place: Place) -> Event:
-    """A trigger that holds at time 0 fires then only if its initial value is false."""
+def _from_start(trigger: Trigger, fires: bool, at_defaults: Change) -> list[Schedule]:
+    """A trigger that holds at time 0 ``fires`` then only if its initial value is false."""
     if not trigger.holds_at_zero:
-        return event
-    schedule, fires = event.schedule, not element.getTrigger().getInitialValue()
-    if schedule.first == 0 and fires:
-        return event
-    if trigger.is_cyclic and not fires:
-        first = schedule.period if schedule.first == 0 else schedule.first
-        return replace(event, schedule=replace(schedule, first=first))
+        return trigger.schedules
+    later, early = [], []
+    for schedule in trigger.schedules:
+        has_begun = at_defaults((schedule.first <= 0) & schedule.condition) == sp.true
+        (early if has_begun else later).append(schedule)
     if not fires:
-        place.warn("Its trigger holds from the start and never turns true, so it is left out.")
-        return replace(event, changes=(), settings=())
-    if schedule.period is not None and schedule.first.is_number:
-        raise place.error("Its trigger turns true before time 0. Let it start at time 0 or later.")
-    return replace(event, schedule=replace(schedule, first=sp.Max(schedule.first, 0)))
+        cycles = early if trigger.is_cyclic else []
+        return [*(replace(x, first=x.first + x.period) for x in cycles), *later]
+    if not early:
+        return [Schedule(sp.S.Zero), *later]
+    opening = max(early, key=lambda schedule: at_defaults(schedule.first))
+    if opening.period is not None and at_defaults(opening.first) < 0:
+        raise ModelError("Its trigger turns true before time 0. Let it start at time 0 or later.")
+    return [replace(opening, first=sp.Max(opening.first, 0)), *later]

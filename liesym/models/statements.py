@@ -17,6 +17,7 @@ _ANTIMONY_KEYWORDS = {
     "unit": "Units",
     "import": "Imports",
     "delete": "Deletions",
+    "ext": "Declarations with ext",
     "constraint": "Constraints",
     **dict.fromkeys(["gene", "operator", "DNA"], "DNA strands"),
 }

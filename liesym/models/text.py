@@ -109,6 +109,7 @@ class _Reader:
         for assignment in in_order_of_need(self._assignments):
             self._assign(assignment)
         self._check_drawn_once()
+        events = [(event, timed) for timed in found.events for event in self._events(timed)]
         network = Network(
             self._species,
             tuple((x, step.rate.place) for step in found.transitions for x in self._ways(step)),
@@ -117,15 +118,16 @@ class _Reader:
             self._observables(),
             tuple((self._start(draw), draw.formula.place) for draw in found.starts),
             tuple((self._observation(draw), draw.formula.place) for draw in found.observations),
-            tuple((self._event(event), event.place) for event in found.events),
+            tuple((event, timed.place) for event, timed in events),
             tuple((name, self._first_value(name)) for name in self._scope.changing),
             tuple(self._rules.items()),
             tuple(self._derived.items()),
         )
         exempt = warn_where_antimony_differs(found) | network.observables.keys()
         check_unused(found, self._used | self._mentioned, self._known, exempt)
-        triggered = zip(network.events, found.events, strict=True)
-        warn_of_ties([event for event, timed in triggered if not timed.repeats], self._at_defaults)
+        warn_of_ties(
+            [(x, timed.place) for x, timed in events if not timed.repeats], self._at_defaults
+        )
         return network
 
     def _assign(self, assignment: Assignment) -> None:
@@ -253,7 +255,7 @@ class _Reader:
                 )
             return observation
 
-    def _event(self, timed: Timed) -> Event:
+    def _events(self, timed: Timed) -> list[Event]:
         changes, settings = {}, {}
         for effect in timed.effects:
             name = effect.name.text
@@ -267,7 +269,7 @@ class _Reader:
                     self._check_settable(effect.name)
                     settings[name] = self._scope.quantity(effect.formula)
         if timed.repeats:
-            schedule = Schedule(*map(self._scope.quantity, timed.when))
+            schedules = [Schedule(*map(self._scope.quantity, timed.when))]
         else:
             own = {
                 present(name): (self._first_value(name), new)
@@ -278,13 +280,19 @@ class _Reader:
                 trigger = Trigger.read(
                     self._scope.value(timed.when[0]), self._counts, own, self._at_defaults
                 )
-            schedule = trigger.schedule
-            if trigger.holds_at_zero:
+            schedules = trigger.schedules
+            if not schedules:
+                timed.place.warn("This trigger never turns true, so the event is left out.")
+            elif trigger.holds_at_zero and any(map(self._is_at_start, schedules)):
                 timed.place.warn(
                     "This event happens, although its trigger holds from time 0 on. Antimony "
                     "would wait for the trigger to turn true. Both agree on time > 0."
                 )
-        return Event(schedule, tuple(changes.values()), tuple(settings.items()), timed.label)
+        effects = tuple(changes.values()), tuple(settings.items())
+        return [Event(schedule, *effects, timed.label) for schedule in schedules]
+
+    def _is_at_start(self, schedule: Schedule) -> bool:
+        return bool(self._at_defaults(schedule.first).is_nonpositive)
 
     def _at_defaults(self, formula: sp.Expr) -> sp.Expr:
         return arithmetic.with_names(formula, {**self._base.defaults, **self._defaults})

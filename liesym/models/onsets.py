@@ -150,11 +150,14 @@ class Onsets:
         if len(waves) != 1 or not isinstance(trigger, sp.Lt | sp.Le | sp.Gt | sp.Ge):
             raise UnlistedError
         level, sign = self._crossing(sp.Gt(trigger.gts, trigger.lts).subs(waves[0], _PHASE), _PHASE)
-        if level.has(TIME) or (abs(self._at_defaults(level)) >= 1) == sp.true:
+        if level.has(TIME):
             raise UnlistedError
+        height, is_strict = sign * level, isinstance(trigger, sp.Lt | sp.Gt)
+        passes = (height >= -1) & (height < 1) if is_strict else (height > -1) & (height <= 1)
+        onset = sp.asin(sp.Max(-1, sp.Min(1, height)))
         quarters = isinstance(waves[0], sp.cos) + 2 * (sign < 0)
         angle = waves[0].args[0] + quarters * sp.pi / 2
-        return self._periodic((angle - sp.asin(sign * level)) / (2 * sp.pi), sp.S.Zero, sp.true)
+        return self._periodic((angle - onset) / (2 * sp.pi), sp.S.Zero, passes)
 
     def _self_moving(self, trigger: Boolean) -> Schedule:
         """An event that moves its threshold by a constant step, as in next = next + 8, repeats."""

@@ -284,13 +284,3 @@ def with_names(expression: sp.Basic, formulas: Mapping[str, sp.Basic]) -> sp.Bas
         if call.name in formulas
     }
     return substitute(expression, calls | {sp.Symbol(name): x for name, x in formulas.items()})
-
-
-def typed(formula: sp.Basic) -> str:
-    """A formula as it would stand in reaction text, with decimals for fractions."""
-    decimals = {
-        value: sp.Float(value, 15)
-        for value in formula.atoms(sp.Rational)
-        if value.q > 1 and 10**15 % value.q == 0
-    }
-    return sp.sstr(formula.xreplace(decimals), full_prec=False).replace("**", "^")

@@ -7,10 +7,11 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import TIME, substitute, typed
+from liesym.models.arithmetic import TIME, substitute
 from liesym.models.laws import CountLaw, fixed
 from liesym.models.propensity import Counts
 from liesym.models.quantities import quantity
+from liesym.models.spelling import spelled
 
 Change = Callable[[sp.Expr], sp.Expr]
 
@@ -32,7 +33,7 @@ class Schedule:
         return tuple(part for part in (self.first, self.period, self.until) if part is not None)
 
     def mapped(self, change: Change) -> "Schedule":
-        return Schedule(*map(change, self.formulas), condition=change(self.condition))
+        return replace(Schedule(*map(change, self.formulas)), condition=change(self.condition))
 
     def holds_zero(self) -> Boolean:
         """The condition that 0 is one of the times."""
@@ -43,11 +44,11 @@ class Schedule:
         return sp.And(steps >= 0, sp.Eq(steps, sp.floor(steps)), in_time)
 
     def __str__(self) -> str:
-        only = "" if self.condition == sp.true else f", if {typed(self.condition)}"
+        only = "" if self.condition == sp.true else f", if {spelled(self.condition)}"
         if self.period is None:
-            return f"at time >= {typed(self.first)}{only}"
-        end = "" if self.until is None else f" until {typed(self.until)}"
-        return f"every {typed(self.period)} from {typed(self.first)}{end}{only}"
+            return f"at time >= {spelled(self.first)}{only}"
+        end = "" if self.until is None else f" until {spelled(self.until)}"
+        return f"every {spelled(self.period)} from {spelled(self.first)}{end}{only}"
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,9 @@ class CountChange:
         return CountChange(self.species, kept, tuple(map(scaled, self.added)))
 
     def __str__(self) -> str:
-        stays = self.species if self.kept == 1 else f"binomial({self.species}, {typed(self.kept)})"
+        stays = (
+            self.species if self.kept == 1 else f"binomial({self.species}, {spelled(self.kept)})"
+        )
         terms = [stays] * (self.kept != 0) + [str(law) for law in self.added]
         return f"{self.species} = {' + '.join(terms) or 0}"
 
@@ -114,7 +117,7 @@ class Event:
         )
 
     def __str__(self) -> str:
-        settings = [f"{name} = {typed(value)}" for name, value in self.settings]
+        settings = [f"{name} = {spelled(value)}" for name, value in self.settings]
         effects = ", ".join([*map(str, self.changes), *settings])
         return f"{self.label + ': ' if self.label else ''}{self.schedule}: {effects}"
 

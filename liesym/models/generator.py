@@ -6,11 +6,12 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import evaluating, typed
+from liesym.models.arithmetic import evaluating
 from liesym.models.laws import CountLaw
 from liesym.models.propensity import Counts, falling, separate, vanishes_below
 from liesym.models.reaction import Reaction
 from liesym.models.source import Place, suggestion
+from liesym.models.spelling import spelled
 from liesym.operators.named import Burst, Defined, Jump
 
 MAX_STOICHIOMETRY = 1000
@@ -80,7 +81,7 @@ def _check(reaction: Reaction, counts: Counts) -> None:
         raise ModelError(f"A stoichiometry may be at most {MAX_STOICHIOMETRY}. Rescale the model.")
     if is_written_negative(rate):
         raise ModelError(
-            f"The rate {typed(rate)} is negative. Leave out the minus sign: the arrow already "
+            f"The rate {spelled(rate)} is negative. Leave out the minus sign: the arrow already "
             "says which counts fall."
         )
     for species, law in reaction.batches:
@@ -108,7 +109,7 @@ def _below_zero(rate: sp.Expr, counts: Counts, short: dict[sp.Symbol, int]) -> s
     count, least = next(iter(short.items()))
     when = "0" if least == 1 else f"below {least}"
     problem = (
-        f"The rate {typed(rate)} is not zero when {count} is {when}, "
+        f"The rate {spelled(rate)} is not zero when {count} is {when}, "
         "so the reaction would take that count below zero."
     )
     others = [symbol.name for symbol in rate.free_symbols - set(counts)]
@@ -118,9 +119,9 @@ def _below_zero(rate: sp.Expr, counts: Counts, short: dict[sp.Symbol, int]) -> s
     if any(term.could_extract_minus_sign() for term in _outer_terms(rate)) and least == 1:
         return f"{problem} If it is a net rate, write each direction as a reaction of its own."
     scalar = rate.as_independent(*short, as_Add=False)[0]
-    factor = f"({typed(scalar)})" if scalar.is_Add else typed(scalar)
+    factor = f"({spelled(scalar)})" if scalar.is_Add else spelled(scalar)
     weights = [
-        typed(falling(count, min(least, 4))) + "*..." * (least > 4)
+        spelled(falling(count, min(least, 4))) + "*..." * (least > 4)
         for count, least in short.items()
     ]
     return f"{problem} Give the whole rate, as in {'*'.join([factor, *weights])}."

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import typed
+from liesym.models.spelling import spelled
 
 LawName = Literal["fixed", "poisson", "binomial", "negative_binomial", "geometric"]
 
@@ -82,7 +82,7 @@ class CountLaw:
         for role, value in zip(ARGUMENTS[self.name], self.arguments, strict=True):
             holds, wanted = _DOMAINS[role]
             where = "" if self.name == "fixed" else f" in {self}"
-            found.append((holds(value), f"The {role} {typed(value)}{where} must be {wanted}."))
+            found.append((holds(value), f"The {role} {spelled(value)}{where} must be {wanted}."))
         return found
 
     def check(self, evaluated: Callable[[sp.Expr], sp.Expr]) -> None:
@@ -94,7 +94,7 @@ class CountLaw:
                 raise ModelError(f"{sentence} It is {float(value):.15g}: change it.")
 
     def __str__(self) -> str:
-        inside = ", ".join(map(typed, self.arguments))
+        inside = ", ".join(map(spelled, self.arguments))
         if self.name != "fixed":
             return f"{self.name}({inside})"
         return inside if self.arguments[0].is_Atom else f"({inside})"

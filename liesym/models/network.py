@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import TIME, evaluating, substitute, typed
+from liesym.models.arithmetic import TIME, evaluating, substitute
 from liesym.models.events import Event, after_time_zero
 from liesym.models.generator import generator
 from liesym.models.histories import Histories, present
@@ -17,6 +17,7 @@ from liesym.models.propensity import Counts
 from liesym.models.quantities import Quantity, total
 from liesym.models.reaction import Reaction
 from liesym.models.source import Place, suggestion
+from liesym.models.spelling import spelled
 from liesym.operators.expressions import all_names
 
 __all__ = ["TIME", "Network", "NetworkModel", "furnish"]
@@ -193,7 +194,7 @@ def _check_event(event: Event, network: Network) -> None:
             )
     period = event.schedule.period
     if period is not None and network.at_defaults(period).is_nonpositive:
-        raise ModelError(f"The period {typed(period)} is not positive. Give a positive one.")
+        raise ModelError(f"The period {spelled(period)} is not positive. Give a positive one.")
     for name, value in event.settings:
         if value.has(*network.counts, AppliedUndef):
             raise ModelError(

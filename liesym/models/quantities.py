@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import typed
 from liesym.models.laws import CountLaw, fixed
 from liesym.models.propensity import Counts, linear_terms
+from liesym.models.spelling import spelled
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Quantity:
             key = (law.name, law.arguments[1:])
             sizes[key] = sizes.get(key, 0) + law.arguments[0] * sp.Symbol(name)
         terms = [
-            typed(size) if name == "fixed" else str(CountLaw(name, (size, *others)))
+            spelled(size) if name == "fixed" else str(CountLaw(name, (size, *others)))
             for (name, others), size in sizes.items()
         ]
         total = " + ".join([*terms, *map(str, self.extra)]) or "0"

@@ -7,7 +7,7 @@ import libsbml
 import sympy as sp
 
 from liesym.errors import ModelError
-from liesym.models.arithmetic import TIME, as_quantity, typed
+from liesym.models.arithmetic import TIME, as_quantity
 from liesym.models.laws import fixed
 from liesym.models.net_rates import directions, may_hide_a_direction
 from liesym.models.network import Network
@@ -17,6 +17,7 @@ from liesym.models.sbml_events import amount_draws, first_values, read_events
 from liesym.models.sbml_math import holds_draw
 from liesym.models.sbml_scope import Identifiers
 from liesym.models.source import Place
+from liesym.models.spelling import spelled
 
 
 def read_sbml(document: Any, origin: str, with_lines: bool = True) -> Network:
@@ -75,7 +76,7 @@ def _directions(element: Any, ids: Identifiers) -> list[Reaction]:
             raise ModelError(_stoichiometry_advice(*batches[0]))
         if not ways[1:] and may_hide_a_direction(reaction, ids.counts):
             place.warn(
-                f"It is marked reversible, but is read as running one way at {typed(rate)}. "
+                f"It is marked reversible, but is read as running one way at {spelled(rate)}. "
                 "If that is a net rate, write it as two terms, as in b*X - d*X."
             )
         return ways

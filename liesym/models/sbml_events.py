@@ -107,10 +107,8 @@ def _from_start(trigger: Trigger, fires: bool, at_defaults: Change) -> list[Sche
     """A trigger that holds at time 0 ``fires`` then only if its initial value is false."""
     if not trigger.holds_at_zero:
         return trigger.schedules
-    later, early = [], []
-    for schedule in trigger.schedules:
-        has_begun = at_defaults((schedule.first <= 0) & schedule.condition) == sp.true
-        (early if has_begun else later).append(schedule)
+    early = [x for x in trigger.schedules if at_defaults((x.first <= 0) & x.condition) == sp.true]
+    later = [x for x in trigger.schedules if x not in early]
     if not fires:
         cycles = early if trigger.is_cyclic else []
         return [*(replace(x, first=x.first + x.period) for x in cycles), *later]

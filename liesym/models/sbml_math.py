@@ -69,8 +69,25 @@ class MathReader:
         return value
 
     def summands(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
-        """The terms of a sum or a difference as it is written."""
-        return [sign * self._quantity(term, lookup, time) for sign, term in _signed_terms(node)]
+        """The terms as they are written, also inside a function or under a common factor."""
+        terms = []
+        for sign, term in _signed_terms(node):
+            value, parts = self._quantity(term, lookup, time), self._parts(term, lookup, time)
+            terms += [sign * part for part in (parts if len(parts) > 1 else [value])]
+        return terms
+
+    def _parts(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
+        """The summands of a call or a product, if SymPy merges them, as it does 2*X - X."""
+        parts: list[sp.Expr] = []
+        if node.getType() == libsbml.AST_FUNCTION:
+            arguments = [self.read(child, lookup, time) for child in _operands(node)]
+            parts = self.summands(*self._bound(node.getName(), arguments), time)
+        elif node.getType() == libsbml.AST_TIMES:
+            factors = [self.summands(x, lookup, time) for x in _operands(node)]
+            for factor in filter(_merges, factors):
+                others = sp.Mul(*(sp.Add(*other) for other in factors if other is not factor))
+                return [others * part for part in factor]
+        return parts if _merges(parts) else []
 
     def draws(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[CountLaw]:
         """The laws of the terms of a sum, which may be draws of the package distrib."""
@@ -107,10 +124,11 @@ class MathReader:
             )
         arguments = [self.read(child, lookup, time) for child in _operands(node)]
         if kind == libsbml.AST_FUNCTION:
-            return self._call(name, arguments, time)
+            return self.read(*self._bound(name, arguments), time)
         return arithmetic.apply(name, arguments)
 
-    def _call(self, name: str, arguments: list[sp.Basic], time: sp.Expr) -> sp.Basic:
+    def _bound(self, name: str, arguments: list[sp.Basic]) -> tuple[Any, Lookup]:
+        """The body of a function, and the meanings of its arguments."""
         function = self._functions.get(name)
         if function is None or function.getNumArguments() != len(arguments):
             raise ModelError(
@@ -125,7 +143,13 @@ class MathReader:
                 raise ModelError(f"The function '{name}' uses '{identifier}'. Make it an argument.")
             return bound[identifier]
 
-        return self.read(function.getBody(), lookup, time)
+        return function.getBody(), lookup
+
+
+def _merges(terms: list[sp.Expr]) -> bool:
+    """Whether two terms differ by a number alone, and are not mere numbers."""
+    rests = [rest for term in terms if (rest := term.as_coeff_Mul()[1]) != 1]
+    return len(set(rests)) < len(rests)
 
 
 def _is_draw(node: Any) -> bool:

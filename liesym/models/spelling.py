@@ -39,7 +39,8 @@ class _ReactionText(StrPrinter):
         return self.stringify(node.args, f" {node.rel_op} ", PRECEDENCE["Relational"])
 
     def _print_Rational(self, number: sp.Rational) -> str:
-        return str(Decimal(number.p) / number.q) if _is_decimal(number) else str(number)
+        is_decimal = number.q == 2 or _is_decimal(number)
+        return str(Decimal(number.p) / number.q) if is_decimal else str(number)
 
     def _print_Mul(self, node: sp.Mul) -> str:
         number, rest = node.as_coeff_Mul()
@@ -53,7 +54,7 @@ class _ReactionText(StrPrinter):
 
 
 def _is_decimal(number: sp.Rational) -> bool:
-    """Whether it was most likely typed with a point: 0.3, but not 1/2 or 1/3."""
+    """Whether it was most likely typed with a point: 0.3*x, but not x/2 or x/3."""
     return number.q > 2 and 10**15 % number.q == 0 and abs(number.p) < 10**15
 
 

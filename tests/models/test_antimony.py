@@ -115,6 +115,13 @@ def test_submodels_and_draws(antimony):
     assert model._events[0].changes[0].kept == sp.S.Half
 
 
+@pytest.mark.parametrize("law", ["net(3, 1, X)", "cell*(3*X - X)", "cell*net(3, 1, X)"])
+def test_terms_that_differ_by_a_number_are_directions(antimony, law):
+    start = "function net(a, b, x) a*x - b*x end; compartment cell = 1; substanceOnly X in cell"
+    found = [(arrow, rate.subs(cell, 1)) for arrow, rate in ways(f"{start}\nX -> ; {law}")]
+    assert found == [("X -> 0", 3 * X), ("0 -> X", X)]
+
+
 def test_bare_t_and_typographic_characters(antimony):
     with pytest.warns(UserWarning, match="read as time"):
         assert ways("compartment\xa0cell\n=> X; exp(\u2212t)") == [("0 -> X", sp.exp(-t))]

@@ -80,7 +80,9 @@ class FormulaParser:
         token, before = self.peek(), self._tokens[self._position - 1]
         if token.text == "," and before.kind == self.peek(1).kind == "number":
             return token.place.error(DECIMAL_COMMA)
-        if token.text == "has" or (before.kind == "number" and token.text in _UNITS):
+        words = pairwise(each.text for each in self._tokens)
+        is_unit = token.text in _UNITS or ("unit", token.text) in words
+        if token.text == "has" or (before.kind == "number" and is_unit):
             return token.place.lacks("Units")
         advice = ""
         if token.kind == before.kind == "number":

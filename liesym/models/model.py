@@ -150,15 +150,23 @@ class Model(Displayed):
         initial = {str(name): count for name, count in self.initial.items()}
         return {name: laws for name, laws, read in self._read_starts if initial.get(name) == read}
 
+    @property
+    def _fractions(self) -> dict[str, float]:
+        """The amounts in the model's own initial state that are not whole."""
+        return {
+            name: float(size)
+            for name, laws in self._starts.items()
+            for size in (law.arguments[0] for law in laws if law.name in ("fixed", "binomial"))
+            if size.is_number and not size.is_Integer
+        }
+
     def _check_start(self) -> None:
         """Refuse the model's own initial state if an amount in it is a fraction."""
-        for name, laws in self._starts.items():
-            for size in (law.arguments[0] for law in laws if law.name in ("fixed", "binomial")):
-                if size.is_number and not size.is_Integer:
-                    raise ModelError(
-                        f"The initial count of {name} is {float(size):.15g}. "
-                        "Give a whole number of individuals in its place."
-                    )
+        for name, size in self._fractions.items():
+            raise ModelError(
+                f"The initial count of {name} is {size:.15g}. "
+                "Give a whole number of individuals in its place."
+            )
 
     def _formulas(self) -> list[sp.Expr]:
         """Every formula that holds parameters for which a solver needs values."""

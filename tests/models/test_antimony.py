@@ -122,6 +122,12 @@ def test_terms_that_differ_by_a_number_are_directions(antimony, law):
     assert found == [("X -> 0", 3 * X), ("0 -> X", X)]
 
 
+def test_unit_that_is_defined_after_its_use_and_ext(antimony):
+    model = ls.reactions("X => ; k*X; k = 2 per_second\nunit per_second = 1/second")
+    assert model.parameters == {"k": 2}
+    assert ls.reactions("ext A\nA => X; A; A = 3").species == ("X",)
+
+
 def test_bare_t_and_typographic_characters(antimony):
     with pytest.warns(UserWarning, match="read as time"):
         assert ways("compartment\xa0cell\n=> X; exp(\u2212t)") == [("0 -> X", sp.exp(-t))]

@@ -197,3 +197,16 @@ def test_random_models_agree_with_the_master_equation(rates):
     expected, lost = direct.pmf(1.2, initial, 4), direct.lost_mass(1.2, initial)
     found = loaded(ls.solve(model))["pmf"](1.2, initial, 4)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8 + lost)
+
+
+def test_a_fractional_start_is_refused_only_where_it_is_used():
+    solution = ls.solve(ls.reactions("X -> ; X; X = 2.5"))
+    module = loaded(solution)
+    agree(module["pmf"](1, 3, 3), stats.binom.pmf(range(4), 3, np.exp(-1)))
+    for call in (
+        module["mean"],
+        lambda *given: module["pgf"](0.5, *given),
+        solution.compile()().mean,
+    ):
+        with pytest.raises(ValueError, match="model's own"):
+            call(1, None)

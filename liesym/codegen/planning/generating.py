@@ -61,6 +61,8 @@ class Counts:
     own_pgf: sp.Expr | None
     """The same from the model's own start, if that is random."""
     own_means: tuple[sp.Expr, ...]
+    has_fraction: bool
+    """Whether the model's own start is no count, so that a caller must give one."""
 
 
 def refusal(reason: str) -> UnsupportedError:
@@ -94,7 +96,10 @@ def counts_plan(derivation: Derivation, population: Population, g: Sequence[sp.S
     inflow = sp.exp(phi) * (arrivals if arrivals in ends else 1)
     slopes = [_negated(rate.xreplace({t: s}), psi) for rate in backward_rates(population, psi)]
 
-    question = question_of(derivation.model, derivation.variables, None, None)
+    has_fraction = bool(derivation.model._fractions)
+    question = question_of(
+        derivation.model, derivation.variables, {} if has_fraction else None, None
+    )
     own = [mean_of(draws).xreplace({t: sp.S.Zero}) for draws in question.starts]
     u = symbols("u")
     factors = _factors(derivation, population, (*u, phi), g)
@@ -117,6 +122,7 @@ def counts_plan(derivation: Derivation, population: Population, g: Sequence[sp.S
         pgf=inflow * sp.Mul(*map(sp.Pow, final, counts + vacancies)),
         own_pgf=inflow * started if is_random else None,
         own_means=tuple(own),
+        has_fraction=has_fraction,
     )
 
 

@@ -90,9 +90,10 @@ def checked_law(text: str, arguments: list[Array]) -> Law:
     for role, value in zip(LAW_ARGUMENTS[name], values, strict=True):
         holds, wanted = LAW_DOMAINS[role]
         if (faulty := ~(np.isfinite(value) & holds(value))).any():
-            raise ValueError(
-                f"The {role} in {text} is {value[faulty].flat[0]:.9g}, but it must be {wanted}."
-            )
+            # Of all numbers that a model spells out, only an initial amount is unchecked so far.
+            is_start = text.replace(".", "").isdigit()
+            what = "model's own initial count" if is_start else f"{role} in {text}"
+            raise ValueError(f"The {what} is {value[faulty].flat[0]:.9g}, but it must be {wanted}.")
     return katz_law(name, values)
 
 

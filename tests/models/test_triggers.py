@@ -31,7 +31,11 @@ def scanned(trigger, values):
     python = trigger.replace("&&", "and").replace("||", "or").replace("!(", "not (")
     grid = [n * STEP for n in range(int(END / STEP))]
     truths = [eval(python, {"mod": Fraction.__mod__, "time": time, **values}) for time in grid]
-    rises = (time for time, old, new in zip(grid[1:], truths[:-1], truths[1:], strict=True) if new and not old)
+    rises = (
+        time
+        for time, old, new in zip(grid[1:], truths[:-1], truths[1:], strict=True)
+        if new and not old
+    )
     return [int(time) for time in rises if time >= 1]
 
 

@@ -105,7 +105,7 @@ class Solution(Displayed):
         >>> ls.solve(H, t, schrodinger=True).conserved
         {N: Dagger(a)*a}
         """
-        product = self._derivation.finite
+        product = self._derivation.finite_at_hand
         return {} if product is None else product.conserved
 
     @cached_property

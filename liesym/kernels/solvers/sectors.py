@@ -7,6 +7,7 @@ import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
+from liesym.kernels.core.validation import check_grid
 from liesym.kernels.solvers.gaussian import GaussianFlow, GaussianSolver
 from liesym.kernels.solvers.sites import Sites
 
@@ -46,7 +47,9 @@ class SectorSolver(GaussianSolver):
         # A combination with unrelated weights tells apart all that any of them does.
         weights = np.random.default_rng(0).uniform(1, 2, len(operators))
         weights /= [abs(x).max() or 1 for x in operators]
-        mixed = np.tensordot(weights, [x.toarray() for x in operators], 1)
+        check_grid(*fixed, *fixed)
+        pairs = zip(operators, weights, strict=True)
+        mixed = sum((x * w for x, w in pairs), 0 * operators[0]).toarray()
         is_diagonal = np.count_nonzero(mixed) == np.count_nonzero(mixed.diagonal())
         for vector in (np.eye(len(mixed)) if is_diagonal else np.linalg.eigh(mixed)[1]).T:
             values = [(vector.conj() @ (x @ vector)).real for x in operators]

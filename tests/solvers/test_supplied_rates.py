@@ -101,6 +101,9 @@ def test_a_periodic_spline_repeats_its_knots(spline, daily):
     assert total("b(t)", [168, 24_000], -48, b=spline) == pytest.approx([9 * daily, 1002 * daily])
 
 
+CLOCK = interpolate.make_interp_spline([0, 100], [0, 100], k=1)
+
+
 def in_years(t):
     t /= 365
     return 1 + 0.8 * math.sin(2 * math.pi * t)
@@ -126,12 +129,24 @@ def fussy(t):
         ),
         (lambda t: t * (1 + in_window(t)), 5000 + 0.5 * 20.25),
         (lambda t: t + np.mean(t), 10_000),
+        (lambda t: t + 100 * (abs(np.average(t) - 17.31) < 0.01), 5002),
+        (lambda t: t + np.exp(-np.inner(t - 17, t - 17) / 1e-4), 5000 + math.sqrt(math.pi) / 100),
+        (lambda t: t + 100 * np.all([CLOCK(t) > 17.3, CLOCK(t) < 17.32]), 5002),
         (fussy, 5000),
         (lambda t: np.exp(-((t.astype(float) - 50) ** 2)), math.sqrt(math.pi) * erf(50)),
     ],
 )
 def test_a_callable_that_is_right_for_one_time_is_enough(rate, right):
     assert total("b(t)", 100, b=rate) == pytest.approx(right, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "shape", [np.sqrt, CLOCK, lambda t: np.where(t > -1, np.clip(t, 0, 200), 0)]
+)
+def test_an_elementwise_callable_is_not_scanned_time_by_time(shape):
+    calls = []
+    total("b(t)", 100, 1, b=lambda t: calls.append(t) or 2 * shape(t))
+    assert len(calls) < 200
 
 
 def test_a_pandas_series_as_a_step_function():

@@ -1,9 +1,7 @@
 """Rates that the user supplies as numbers, callables or splines."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from types import CodeType, FunctionType
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +10,7 @@ from numpy.polynomial import polynomial
 from liesym.kernels.core.arrays import Array, chunks
 from liesym.kernels.core.batch import Formulas, Job, stack_formulas
 from liesym.kernels.quadrature.panels import Panels, TooManyPanelsError, cut_at_knots
+from liesym.kernels.time_dependence.elementwise import is_elementwise
 from liesym.kernels.time_dependence.scan import (
     BLOCK_POINTS,
     SCAN_POINTS,
@@ -20,8 +19,6 @@ from liesym.kernels.time_dependence.scan import (
     stretches_to_scan,
 )
 
-# Over an array of times these can hide a short window, and be right at every other time.
-HIDING_REDUCTIONS = frozenset(["all", "any", "prod", "min", "max", "amin", "amax", "reduce"])
 # NumPy's loops over arrays round differently from its functions of one number.
 ARRAY_ROUNDING = 1e-12
 MAX_KNOTS = 2**22
@@ -39,7 +36,9 @@ class SuppliedRate:
     def __init__(self, name: str, function: Callable, dtype: type) -> None:
         self.name, self.function, self.dtype = name, function, dtype
         self.is_spline = type(function).__module__.startswith("scipy.interpolate")
-        self.takes_arrays = self.is_spline or not HIDING_REDUCTIONS & set(_names_used(function))
+        self.takes_arrays = True
+        # While it is scanned, a function that may reduce over its times is checked at all of them.
+        self.is_in_doubt = False
         self.knots = np.empty(0)
         # The times beyond which it may have no values.
         self.covered = (-np.inf, np.inf)
@@ -67,6 +66,7 @@ class SuppliedRate:
 
     def _agrees(self, times: Array, values: Array) -> bool:
         some = np.array([0, len(times) // 2, -1, values.argmin(), values.argmax()])
+        some = np.arange(len(times)) if self.is_in_doubt else some
         with suppress(Exception):
             single = np.ravel(list(map(self.function, times[some].tolist()))) * 1.0
             rounding = ARRAY_ROUNDING * (abs(single) + np.fmax.reduce(abs(single)) / 2**10)
@@ -103,7 +103,10 @@ class SuppliedRate:
             return
         stretch, zero = np.arange(len(spacing)), np.zeros(len(spacing))
         panels = cut_at_knots(stretches._replace(row=stretch), zero, self.knots)
+        probe = stretches.start[0] + spacing[0] * np.arange(1, BLOCK_POINTS)
+        self.is_in_doubt = not (self.is_spline or is_elementwise(self.function, probe))
         cuts, rough = resolving_cuts(lambda _, t: self(t)[None], panels, spacing[panels.row])
+        self.is_in_doubt = False
         edges = jumps_and_kinks(self, rough.start, rough.end)
         self.knots = np.unique(np.concatenate([self.knots, cuts, edges]))
         self.covered = stretches.start.min(), stretches.end.max()
@@ -113,27 +116,6 @@ class SuppliedRate:
         knots = np.concatenate([[-np.inf], self.knots, [np.inf]])
         after = np.searchsorted(knots, t, "right")
         return knots[after - 1], knots[after]
-
-
-def _names_used(function: object, depth: int = 3) -> Iterator[str]:
-    """The names in a function's code, and in that of the plain functions which it calls."""
-    if isinstance(function, CodeType):
-        yield from function.co_names
-        inner = [part for part in function.co_consts if isinstance(part, CodeType)]
-        yield from (name for part in inner for name in _names_used(part))
-    elif isinstance(function, FunctionType):
-        yield from (names := list(_names_used(function.__code__)))
-        helpers = [function.__globals__.get(name) for name in names]
-        with suppress(ValueError):  # A closure's cell may be empty.
-            helpers += [cell.cell_contents for cell in function.__closure__ or ()]
-        for helper in helpers if depth else ():
-            if isinstance(helper, FunctionType) and helper.__module__ == function.__module__:
-                yield from _names_used(helper, depth - 1)
-    elif depth and not isinstance(function, np.vectorize):
-        method = getattr(function, "__func__", type(function).__call__)
-        yield from _names_used(
-            function.func if isinstance(function, partial) else method, depth - 1
-        )
 
 
 def _spline_knots(function: Callable, first: float, last: float) -> Array:

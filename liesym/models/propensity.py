@@ -51,7 +51,7 @@ def falling_terms(rate: sp.Expr, counts: Counts) -> Polynomial | None:
         polynomial = _polynomial(rate, counts)
     except _NotPolynomialError:
         return None
-    return _collect(
+    return _limited_sum(
         (orders, value * prod(map(stirling, powers, orders)))
         for powers, value in polynomial.items()
         for orders in product(*(range(min(power, 1), power + 1) for power in powers))
@@ -98,18 +98,20 @@ def _polynomial(rate: sp.Expr, counts: Counts) -> Polynomial:
     """Expand in the counts only, so that the scalar factors stay as they were written."""
     constant = (0,) * len(counts)
     if rate.free_symbols.isdisjoint(counts):
-        return _collect([(constant, rate)])
+        return _limited_sum([(constant, rate)])
     if rate in counts:
         return {tuple(int(count == rate) for count in counts): sp.S.One}
     if rate.is_Add:
-        return _collect(term for part in rate.args for term in _polynomial(part, counts).items())
+        return _limited_sum(
+            term for part in rate.args for term in _polynomial(part, counts).items()
+        )
     if rate.is_Mul:
         return _multiply([_polynomial(factor, counts) for factor in rate.args], constant)
     if rate.is_Pow and rate.exp.is_Integer and rate.exp > 0:
         return _multiply([_polynomial(rate.base, counts)] * int(rate.exp), constant)
     if isinstance(rate, sp.Piecewise) and not any(case.cond.has(*counts) for case in rate.args):
         cases = [(_polynomial(case.expr, counts), case.cond) for case in rate.args]
-        return _collect(
+        return _limited_sum(
             (powers, sp.Piecewise(*((terms.get(powers, 0), when) for terms, when in cases)))
             for powers in sorted({powers for terms, _ in cases for powers in terms})
         )
@@ -119,7 +121,7 @@ def _polynomial(rate: sp.Expr, counts: Counts) -> Polynomial:
 def _multiply(factors: list[Polynomial], constant: tuple[int, ...]) -> Polynomial:
     result: Polynomial = {constant: sp.S.One}
     for factor in factors:
-        result = _collect(
+        result = _limited_sum(
             (tuple(a + b for a, b in zip(left, right, strict=True)), x * y)
             for left, x in result.items()
             for right, y in factor.items()
@@ -127,7 +129,7 @@ def _multiply(factors: list[Polynomial], constant: tuple[int, ...]) -> Polynomia
     return result
 
 
-def _collect(terms: Iterable[tuple[tuple[int, ...], sp.Expr]]) -> Polynomial:
+def _limited_sum(terms: Iterable[tuple[tuple[int, ...], sp.Expr]]) -> Polynomial:
     groups: Mapping[tuple[int, ...], list[sp.Expr]] = defaultdict(list)
     for powers, value in terms:
         groups[powers].append(value)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from liesym.errors import ModelError
+from liesym.operators.expressions import collected
 from liesym.operators.family import Family, Monomial, Products, Terms
 
 
@@ -37,7 +38,7 @@ class Enveloping(Family):
     def multiply(self, left: Monomial, right: Monomial) -> Products:
         terms: Terms = {left: sp.S.One}
         for letter in right:
-            terms = _collect(
+            terms = _expanded_sum(
                 (product, value * factor)
                 for word, value in terms.items()
                 for product, factor in self._append(word, letter).items()
@@ -60,7 +61,7 @@ class Enveloping(Family):
                 for inner, value in self.brackets.get((letter, last), {}).items()
                 for product, factor in self.multiply(head, inner)
             ]
-            self._appended[word, letter] = _collect(swapped + corrections)
+            self._appended[word, letter] = _expanded_sum(swapped + corrections)
         return self._appended[word, letter]
 
     def write(self, monomial: Monomial) -> sp.Expr:
@@ -78,7 +79,7 @@ class Enveloping(Family):
     def check_jacobi(self) -> None:
         for triple in itertools.combinations(range(len(self.generators)), 3):
             i, j, k = triple
-            total = _collect(
+            total = _expanded_sum(
                 (monomial, value * factor)
                 for a, b, c in ((i, j, k), (j, k, i), (k, i, j))
                 for inner, value in self._bracket(b, c)
@@ -100,9 +101,6 @@ class Enveloping(Family):
         return [(monomial, -value) for monomial, value in self.brackets.get((j, i), {}).items()]
 
 
-def _collect(products: Products) -> Terms:
-    terms: Terms = {}
-    for monomial, value in products:
-        terms[monomial] = terms.get(monomial, sp.S.Zero) + value
-    expanded = ((m, value if value.is_Atom else value.expand()) for m, value in terms.items())
+def _expanded_sum(products: Products) -> Terms:
+    expanded = ((m, x if x.is_Atom else x.expand()) for m, x in collected(products).items())
     return {monomial: value for monomial, value in expanded if value != 0}

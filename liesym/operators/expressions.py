@@ -3,12 +3,14 @@
 import inspect
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
+
+Key = TypeVar("Key")
 
 
 class SupportsArray(Protocol):
@@ -83,3 +85,22 @@ def switches(cases: Sequence[sp.Tuple]) -> list[tuple[sp.Expr, sp.Expr]]:
 def all_names(expressions: Iterable[sp.Basic]) -> set[str]:
     """Those of the symbols, bound ones too, and of the undefined functions."""
     return {atom.name for each in expressions for atom in each.atoms(sp.Symbol, AppliedUndef)}
+
+
+def collected(terms: Iterable[tuple[Key, sp.Expr]]) -> dict[Key, sp.Expr]:
+    """The sum of the values of each key, where that is not zero."""
+    parts: dict[Key, list[sp.Expr]] = {}
+    for key, value in terms:
+        parts.setdefault(key, []).append(value)
+    sums = ((key, sp.Add(*values)) for key, values in parts.items())
+    return {key: value for key, value in sums if value != 0}
+
+
+def by_floor(part: sp.Basic, evaluate: bool = True) -> sp.Basic:
+    """A remainder or a ceiling, written with floor. Anything else stays as it is."""
+    if isinstance(part, sp.ceiling):
+        return -sp.floor(-part.args[0], evaluate=evaluate)
+    if isinstance(part, sp.Mod | sp.frac):
+        value, period = (*part.args, 1)[:2]
+        return value - period * sp.floor(value / period, evaluate=evaluate)
+    return part

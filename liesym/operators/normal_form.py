@@ -6,8 +6,8 @@ import sympy as sp
 
 from liesym.errors import ModelError
 from liesym.operators.atoms import commutator_sign, is_scalar, kind_of, rewritten
-from liesym.operators.expressions import exact, switches
-from liesym.operators.family import Family, Monomial, Products, Terms
+from liesym.operators.expressions import collected, exact, switches
+from liesym.operators.family import Family, Terms
 from liesym.operators.named import Burst
 
 _MAX_POWER = 1000
@@ -54,16 +54,8 @@ class BurstFunction(sp.Function):
     is_commutative = True
 
 
-def _collect(products: Products) -> Terms:
-    parts: dict[Monomial, list[sp.Expr]] = {}
-    for monomial, value in products:
-        parts.setdefault(monomial, []).append(value)
-    sums = ((monomial, sp.Add(*values)) for monomial, values in parts.items())
-    return {monomial: value for monomial, value in sums if value != 0}
-
-
 def _sum(forms: list[Terms]) -> Terms:
-    return _collect(term for form in forms for term in form.items())
+    return collected(term for form in forms for term in form.items())
 
 
 def _scaled(form: Terms, scalar: sp.Expr) -> Terms:
@@ -71,7 +63,7 @@ def _scaled(form: Terms, scalar: sp.Expr) -> Terms:
     scalar = exact(scalar)
     if scalar.has(sp.adjoint):
         scalar = scalar.replace(sp.adjoint, sp.conjugate)
-    return _collect((monomial, scalar * value) for monomial, value in form.items())
+    return collected((monomial, scalar * value) for monomial, value in form.items())
 
 
 def _product(forms: list[Terms], family: Family) -> Terms:
@@ -80,7 +72,7 @@ def _product(forms: list[Terms], family: Family) -> Terms:
             raise ModelError(
                 f"A product of operators has more than {_MAX_PRODUCTS} terms. Lower its degree."
             )
-        return _collect(
+        return collected(
             (monomial, x * y * factor)
             for a, x in left.items()
             for b, y in right.items()

@@ -6,7 +6,7 @@ such sum, so an exact test for zero needs no simplification.
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
-from liesym.operators.expressions import switches
+from liesym.operators.expressions import collected, switches
 
 # Sums are multiplied out, so a higher power of one is more likely a slip than a model.
 _MAX_POWER = 64
@@ -58,12 +58,12 @@ def expansion(function: sp.Expr, variables: Sequence[sp.Symbol]) -> Expansion:
     found = _Reader(variables).read(function)
     if not any(factor.frequency for shape in found for factor in shape):
         return found
-    real = _collect(
+    real = collected(
         (tuple(factor for factor, _ in choice), value * sp.Mul(*(x for _, x in choice)))
         for shape, value in found.items()
         for choice in itertools.product(*map(_real_waves, shape))
     )
-    return _collect((shape, sp.expand_mul(value)) for shape, value in real.items())
+    return collected((shape, sp.expand_mul(value)) for shape, value in real.items())
 
 
 def _real_waves(factor: Factor) -> list[tuple[Factor, sp.Expr]]:
@@ -75,13 +75,6 @@ def _real_waves(factor: Factor) -> list[tuple[Factor, sp.Expr]]:
     return [(cosine, sp.S.One), (cosine._replace(is_sine=True), sign * sp.I)]
 
 
-def _collect(terms: Iterable[tuple[Shape, sp.Expr]]) -> Expansion:
-    total: Expansion = {}
-    for shape, value in terms:
-        total[shape] = total.get(shape, 0) + value
-    return {shape: value for shape, value in total.items() if value != 0}
-
-
 class _Reader:
     """While a function is read, the frequency k stands for exp(i k x), so that shapes multiply."""
 
@@ -91,11 +84,11 @@ class _Reader:
 
     def read(self, node: sp.Expr) -> Expansion:
         if not node.has_free(*self.variables):
-            return _collect([(self.one, node)])
+            return collected([(self.one, node)])
         if node in self.variables:
             return {self._only(node, Factor(power=sp.S.One)): sp.S.One}
         if node.is_Add:
-            return _collect(term for part in node.args for term in self.read(part).items())
+            return collected(term for part in node.args for term in self.read(part).items())
         if node.is_Mul:
             return reduce(_product, map(self.read, node.args))
         if isinstance(node, sp.exp | sp.sinh | sp.cosh | sp.sin | sp.cos):
@@ -123,7 +116,7 @@ class _Reader:
         # The addition theorem: F(c + y) = F(c) cos(y) + F'(c) sin(y), and so for cosh and sinh.
         y = sp.Dummy()
         even, odd = node.func(offset) / 2, node.func(y).diff(y).subs(y, offset) / (2 * unit)
-        return _collect([(up, even + odd), (down, even - odd)])
+        return collected([(up, even + odd), (down, even - odd)])
 
     def _power(self, node: sp.Pow) -> Expansion:
         base, exponent = node.args
@@ -147,7 +140,7 @@ class _Reader:
         for x, factor in zip(self.variables, shape, strict=True):
             terms.append((self._only(x, Factor(logs=1)), factor.power))
             terms.append((self._only(x, Factor(power=sp.S.One)), factor.growth))
-        return _collect(terms)
+        return collected(terms)
 
     def _lone(self, terms: Expansion, node: sp.Expr, is_whole: bool) -> tuple[Shape, sp.Expr]:
         """The one term under a power or a logarithm, if that may be taken factor by factor."""
@@ -166,7 +159,7 @@ class _Reader:
     def _cases(self, node: sp.Piecewise) -> Expansion:
         if any(case.cond.has_free(*self.variables) for case in node.args):
             raise self._refusal(node)
-        return _collect(
+        return collected(
             (shape, value * switch)
             for case, switch in switches(node.args)
             for shape, value in self.read(case).items()
@@ -196,6 +189,6 @@ def _product(left: Expansion, right: Expansion) -> Expansion:
         sums = a.power + b.power, a.logs + b.logs, a.growth + b.growth, a.frequency + b.frequency
         return Factor(*sums)
 
-    return _collect(
+    return collected(
         (tuple(map(times, a, b)), x * y) for a, x in left.items() for b, y in right.items()
     )

@@ -3,6 +3,8 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from liesym.operators.expressions import by_floor
+
 START, SPAN = sp.Dummy("t0"), sp.Dummy("span")
 """The start t0 of an interval, and its length t - t0."""
 
@@ -25,13 +27,7 @@ def with_constant_functions(expression: sp.Basic) -> sp.Basic:
 
 def with_floors(expression: sp.Basic) -> sp.Basic:
     """Remainders and ceilings, written with floor."""
-
-    def floor(x: sp.Expr) -> sp.Expr:
-        return sp.floor(x, evaluate=False)
-
-    expression = expression.replace(sp.Mod, lambda x, period: x - period * floor(x / period))
-    expression = expression.replace(sp.frac, lambda x: x - floor(x))
-    return expression.replace(sp.ceiling, lambda x: -floor(-x))
+    return expression.replace(lambda _: True, lambda part: by_floor(part, evaluate=False))
 
 
 def slope(expression: sp.Expr, variable: sp.Expr) -> sp.Expr:

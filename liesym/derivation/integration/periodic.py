@@ -19,6 +19,7 @@ from liesym.derivation.integration.terms import (
     slope,
     split_exponential,
 )
+from liesym.operators.expressions import by_floor
 
 _MAX_CELLS = 16
 _CYCLE = sp.Dummy("n", integer=True)
@@ -63,15 +64,9 @@ def _with_floors(f: sp.Expr, u: sp.Symbol) -> sp.Expr:
     """An integrand equal to f almost everywhere, in which floor makes every periodic step."""
 
     def rewritten(part: sp.Basic) -> sp.Basic:
-        if isinstance(part, sp.Mod):
-            return part.args[0] - part.args[1] * sp.floor(part.args[0] / part.args[1])
-        if isinstance(part, sp.frac):
-            return part.args[0] - sp.floor(part.args[0])
-        if isinstance(part, sp.ceiling):
-            return -sp.floor(-part.args[0])
         if part.is_Pow and part.base == -1 and isinstance(part.exp, sp.floor):
             return 1 - 2 * part.exp + 4 * sp.floor(part.exp / 2)
-        return part
+        return by_floor(part)
 
     f = f.replace(lambda part: part.has(u), rewritten)
     return f.xreplace({switch: _clocked(switch, u) for switch in switches_in(f, u)})

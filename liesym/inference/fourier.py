@@ -10,7 +10,6 @@ likelihood, which is refused if the sum is too large.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 
 import numpy as np
@@ -33,6 +32,8 @@ _REACH, _ALIASING = 9.0, 1e-13
 _ROUNDING, _FLOW_ERROR = 1e-15, 1e-10
 # States in the windows of one occasion, and products of states and points: a few seconds' work.
 _MAX_STATES, _MAX_TERMS = 600_000, 2e9
+# Points at which the backward equations are solved for one occasion: under a minute's work.
+_MAX_POINTS = 60_000
 # Numbers kept for the backward pass, and entries of the saddle point's Hessians.
 _MAX_KEPT = 4e7
 # This fraction of a step between points is far from every simple fraction.
@@ -195,7 +196,12 @@ class _Recursion:
         angles = np.concatenate([torus(shape), np.diag(2 * np.pi * _BETWEEN / np.array(shape))])
         logs = self.tilt.before[layer].T[:, :, None] + 1j * angles.T[:, None]
         interval = occasions.held[layer], occasions.since[layer], occasions.time[layer]
-        solve = partial(self.setting.flow, *interval, self.chains.species)
+
+        def solve(points: Array) -> Array:
+            if points[0].size > _MAX_POINTS:
+                raise self._too_large(layer[0], np.array(shape))
+            return self.setting.flow(*interval, self.chains.species, points)
+
         flow = flow_on_torus(solve, logs, shape)
         scale = flow[0, -1, :, 0].real.copy()
         flow[0] -= np.c_[self.tilt.after[layer - 1], scale].T[..., None]

@@ -38,7 +38,7 @@ def on_grid(setting: Setting, chains: Chains, shape: tuple[int, ...]) -> Outcome
     """The likelihood of paths that stay within the counts 0 .. shape - 1 at every occasion."""
     occasions, states = chains.occasions, box_states(shape)
     evidence = Evidence(setting, chains, np.arange(len(occasions)), states[None])
-    jets, law = _transitions(setting, chains, states)
+    jets, law = _transitions(setting, chains, states, evidence.logs)
     matrices, groups = np.exp(jets[0]), _groups(occasions.depth, law)
 
     # One array holds the evidence, then the filter, and at last the posterior.
@@ -81,22 +81,31 @@ def on_grid(setting: Setting, chains: Chains, shape: tuple[int, ...]) -> Outcome
     return Outcome(np.append(value, slopes + evidence.gradient(weights)), tuple(map(int, sizes)))
 
 
-def _transitions(setting: Setting, chains: Chains, states: Array) -> tuple[Array, Array]:
+def _transitions(
+    setting: Setting, chains: Chains, states: Array, evidence: Array
+) -> tuple[Array, Array]:
     """Jets [jet, law, from, to] of the log-probabilities, and the law of each occasion."""
     occasions, law = chains.occasions, np.zeros(len(chains.occasions), int)
     intervals = np.flatnonzero(~occasions.is_first)
     examples, law[intervals] = distinct(occasions.laws(setting.is_autonomous)[intervals])
     jets = np.zeros((setting.jets, len(examples), len(states), len(states)))
+    sources = np.arange(len(states))
+    if occasions.depth.max() == 1:
+        # A start is often certain, and then one row of each matrix is enough.
+        sources = sources[(evidence[intervals - 1] > LOG_ZERO / 2).any(axis=0) | (sources == 0)]
+        jets[0] = LOG_ZERO
     for own in occasions.by_kind(intervals[examples]):
         rows = occasions.held[own]
         # A state with no room has no weight, so any valid state may stand in for it.
-        has_room = setting.has_room(rows, chains.species, states[None])
-        initial = setting.named(chains.species, (states * has_room[..., None])[:, :, None])
+        has_room = setting.has_room(rows, chains.species, states[None, sources])
+        initial = setting.named(chains.species, (states[sources] * has_room[..., None])[:, :, None])
         since, time, rows = (
             x[:, None, None] for x in (occasions.since[own], occasions.time[own], rows)
         )
         final = setting.named(chains.species, states)
-        jets[:, law[own]] = setting.log_probabilities(rows, since, time, initial, final)
+        jets[:, law[own, None], sources] = setting.log_probabilities(
+            rows, since, time, initial, final
+        )
     return jets, law
 
 

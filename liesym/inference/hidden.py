@@ -56,7 +56,8 @@ class Hidden:
             np.bincount(occasions.laws(setting.is_autonomous)[~occasions.is_first])
         )
         firsts = np.flatnonzero(occasions.is_first)
-        starts = chains.start_cumulants(setting, firsts, 0.0 * chains.given[firsts])[1]
+        _, starts, spread = chains.start_cumulants(setting, firsts, 0.0 * chains.given[firsts])
+        is_one_step = occasions.depth.max() == 1 and not spread.any()
         counts = np.minimum(np.maximum(starts.max(axis=0), chains.largest_count), _MAX_NUMBERS)
         least = [int(1.06 * count) + 4 for count in counts]
         shape, has_shrunk = tuple(map(max, least, self._shape)), False
@@ -64,6 +65,8 @@ class Hidden:
         while True:
             entries, numbers = int(laws) * prod(shape) ** 2, len(occasions) * prod(shape)
             work = each * entries * max(1, prod(shape) / _SMALL_GRID)
+            if is_one_step and len(shape) == 1:
+                work = laws * len(np.unique(starts)) * shape[0]
             if work > most_work or max(entries, numbers) > _MAX_NUMBERS:
                 return None
             try:

@@ -157,7 +157,9 @@ def saddle_tilt(setting: Setting, chains: Chains, layers: list[Array]) -> Tilt:
         is_sound = np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)
         hessian[~is_sound], gradient[~is_sound] = np.eye(saddle.slots), 0
         step = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
-        is_moving = (-(step * gradient).sum(axis=1) > _NEWTON_DECREMENT) & (length > 1e-9)
+        # Where steps must be cut short, as near a pole, only a clear gain is worth another.
+        gain = -(step * gradient).sum(axis=1) * length
+        is_moving = gain > np.where(length == 1, _NEWTON_DECREMENT, 1)
         if not is_moving.any():
             break
         step /= np.maximum(1, abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)

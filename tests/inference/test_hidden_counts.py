@@ -265,3 +265,11 @@ def test_a_first_row_that_leaves_a_species_open():
         ls.likelihood(solved("A -> B; A; B -> ; B"), data, t0="first")
     with pytest.raises(ValueError, match="Add a column A"):
         ls.likelihood(solved("A -> B; A; B -> A; B; A = 2"), data, t0="first")
+
+
+def test_a_heavy_tail_that_is_counted_twice():
+    model = solved("-> M; m*exp(t - 10); M -> 2 M; M; observe y ~ binomial(M, 0.2)")
+    likelihood, n = ls.likelihood(model, {"t": [10, 10], "y": [30, 25]}), np.arange(400)
+    prior = model.compile()(m=5).pmf(10, 0, n[-1])
+    assert likelihood(m=5) == close(np.log(prior @ (binomial(30, n, 0.2) * binomial(25, n, 0.2))))
+    assert_gradient(likelihood, {"m": 5})

@@ -146,7 +146,8 @@ class Sum:
             rest, *others = self._of(index + 1, counts - count, firsts, shape)
             return np.array([np.broadcast_to(x, shape) for x in (own + rest, *scores, *others)])
 
-        return list(reduce(log_add, map(term, range(max(counts.max(), 0) + 1))))
+        total: Array = reduce(log_add, map(term, range(max(counts.max(), 0) + 1)))
+        return list(total)
 
     def gradient(self, posterior: Array) -> Array:
         """The expected derivatives of the log-probabilities, summed over the rows."""

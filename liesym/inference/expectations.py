@@ -48,8 +48,8 @@ def courses(setting: Setting, occasions: Occasions, from_first: bool) -> dict[st
         np.zeros((len(mean), size + 1, size, size)),
     )
     for which in occasions.by_kind(np.flatnonzero(~occasions.is_first)):
-        interval = (x[which, None] for x in (occasions.held, occasions.since, occasions.time))
-        means[which], covariances[which] = setting.moments(*interval, species, sources)
+        rows, t0, t = (x[which, None] for x in (occasions.held, occasions.since, occasions.time))
+        means[which], covariances[which] = setting.moments(rows, t0, t, species, sources)
     means[:, :-1] -= means[:, -1:]
     covariances[:, :-1] -= covariances[:, -1:]
     untilted = Tilt(0 * mean, 0 * mean, means, covariances)

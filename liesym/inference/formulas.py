@@ -62,7 +62,7 @@ def _compiled(
     lines += [f"{name} = {code}" for code, name in printer.temporaries.items()]
     scope = {"np": np, "special": special, "value_at": _value_at}
     exec("\n    ".join([*lines, f"return [{results}]"]), scope)
-    return names, list(layers), scope["evaluate"]  # type: ignore[return-value]
+    return names, list(layers), scope["evaluate"]
 
 
 def _value_at(function: Callable[[float], float], t: Array) -> Array:

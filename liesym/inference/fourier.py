@@ -31,7 +31,9 @@ _REACH, _ALIASING = 9.0, 1e-13
 # The absolute errors of a transform, and at most of the solver's flow.
 _ROUNDING, _FLOW_ERROR = 1e-15, 1e-10
 # States in the windows of one occasion, and products of states and points: a few seconds' work.
-_MAX_STATES, _MAX_TERMS = 600_000, 2e9
+_MAX_STATES, _MAX_TERMS = 600_000, 2e10
+# One power of psi takes as long as this many products inside a matrix multiplication.
+_COST_OF_POWER = 10
 # Points at which the backward equations are solved for one occasion: under a minute's work.
 _MAX_POINTS = 60_000
 # Numbers kept for the backward pass, and entries of the saddle point's Hessians.
@@ -207,7 +209,8 @@ class _Recursion:
         flow[0] -= np.c_[self.tilt.after[layer - 1], scale].T[..., None]
         # From here on, the counts of the prediction run from the window's corner.
         flow[0, -1] -= 1j * window.low @ angles.T
-        if weights.size * len(source.live_points(flow[0])) > _MAX_TERMS:
+        terms = weights.size + _COST_OF_POWER * len(layer) * max(source.shape)
+        if terms * len(source.live_points(flow[0])) > _MAX_TERMS:
             raise self._too_large(layer[0], np.array(shape))
         values = source.polynomial(weights[None], flow[0])[0]
         on_torus, axes = values[:, : -len(shape)], range(1, len(shape) + 1)

@@ -66,7 +66,7 @@ class Hidden:
             entries, numbers = int(laws) * prod(shape) ** 2, len(occasions) * prod(shape)
             work = each * entries * max(1, prod(shape) / _SMALL_GRID)
             if is_one_step and len(shape) == 1:
-                work = laws * len(np.unique(starts)) * shape[0]
+                work = int(laws) * len(np.unique(starts)) * shape[0]
             if work > most_work or max(entries, numbers) > _MAX_NUMBERS:
                 return None
             try:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from numbers import Real
 from typing import Literal
 
@@ -222,8 +221,8 @@ class Likelihood:
     @np.errstate(all="ignore")
     def _jets(self, given: Mapping[str, Value], wrt: tuple[str, ...]) -> Array:
         setting = self._setting(given, wrt)
-        total = partial(sum, start=np.zeros(setting.jets))
-        jets = total(x(setting) for x in self._parts) - total(x(setting) for x in self._conditions)
+        jets = np.sum([part(setting) for part in self._parts], axis=0)
+        jets -= sum(part(setting) for part in self._conditions)
         if not np.isfinite(jets).all():
             what = ("value", *(f"derivative in {name}" for name in wrt))[np.isfinite(jets).argmin()]
             raise LimitError(f"The likelihood has no finite {what} at these values.")

@@ -61,7 +61,9 @@ class Panel:
 
     def __call__(self, setting: Setting) -> Array:
         occasions, size = self.occasions, self.reached.shape[1]
-        occasions.check_possible(LOG_ZERO * ~self.reached.any(axis=1), np.arange(len(occasions)))
+        occasions.check_possible(
+            np.where(self.reached.any(axis=1), 0, LOG_ZERO), np.arange(len(occasions))
+        )
         # The jets of each state's probability, given the subject's rows so far.
         filtered = np.zeros((setting.jets, *self.left.shape))
         filtered[0] = LOG_ZERO * ~self.left
@@ -135,7 +137,7 @@ def _members(occasions: Occasions, process: Process, codes: Array) -> Array:
         members[code] = [name in dict(quantity.each) for name in process.species]
         if quantity.is_random and code in codes:
             raise DataError(
-                f"The state in {occasions.records.describe(np.argmax(codes == code))} is a random "
+                f"The state in {occasions.records.describe((codes == code).argmax())} is a random "
                 "observation. A state must be a species, or a rule that sums species."
             )
     return members

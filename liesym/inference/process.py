@@ -34,7 +34,7 @@ class Process:
         solution = model if isinstance(model, Solution) else None
         with suppress(NotClosedError):
             solution = solution or solve(model)
-        population = solution and solution._derivation.population
+        population = solution._derivation.population if solution else None
         if solution is None or population is None or not population.is_markov:
             raise UnsupportedError(
                 "A likelihood needs a model of counts whose rates are linear in the counts. "

@@ -92,8 +92,8 @@ def read_records(table: Table, process: Process, roles: Roles, from_first: bool)
     is_kept = is_seen.copy()
     for name in lasting.intersection(covariates):
         is_kept |= ~np.isnan(covariates[name])
-    for name, is_blank in ((roles.time, np.isnan(records.time)), (roles.by, records.subject < 0)):
-        _refuse_blanks(records, str(name), is_kept & is_blank)
+    for role, is_blank in ((roles.time, np.isnan(records.time)), (roles.by, records.subject < 0)):
+        _refuse_blanks(records, str(role), is_kept & is_blank)
     records = records.take(
         rows[is_kept][np.lexsort((records.time[is_kept], records.subject[is_kept]))]
     )

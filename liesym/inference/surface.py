@@ -72,7 +72,7 @@ class Surface:
     def information(self, point: Point, order: int = 2) -> Array:
         """Minus the Hessian, by differences of the exact gradient that have this order."""
         size, columns = self.size(point.x), np.zeros((len(point.x), len(point.x)))
-        for index in np.flatnonzero(self.lower < self.upper):
+        for index in np.flatnonzero(self.lower < self.upper).tolist():
             step = 1e-5 * (abs(point.x[index]) or size[index])
             # The right step depends on the curvature, which the first step finds.
             for _ in range(4):

@@ -118,7 +118,7 @@ def _from_columns(data: Frame | Mapping[str, ArrayLike]) -> Table:
             "The data must be a data frame, a mapping from names to columns, or the path of a "
             f"CSV file, and not a {type(data).__name__}."
         )
-    columns = [(tidied(str(key)), _as_column(str(key), data[key])) for key in keys]  # type: ignore[index]
+    columns = [(tidied(str(key)), _as_column(str(key), data[key])) for key in keys]
     lengths = {name: len(cells) for name, cells in columns}
     if len(set(lengths.values())) > 1:
         raise DataError(f"The columns must have one length, and they have {lengths}.")

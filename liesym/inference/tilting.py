@@ -48,7 +48,7 @@ class _Look(NamedTuple):
     """One quantity at one visit, for the chains that have it at some depth."""
 
     chain: Array
-    count: Array
+    seen: Array
     draws: list[Draw]
     slot: int
 

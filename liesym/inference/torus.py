@@ -12,7 +12,8 @@ from scipy import fft
 
 from liesym.kernels.core.arrays import Array, box_states
 
-_FIRST_SIZE = 32
+# The first coarse torus has this many points on an axis, halved for each axis.
+_FIRST_SIZE = 64
 # The series has ended if what it misses is no more than the flow's own rounding.
 _AGREEMENT, _SLOPE_AGREEMENT = 1e-14, 1e-8
 
@@ -28,7 +29,7 @@ def flow_on_torus(solve: Callable[[Array], Array], logs: Array, shape: tuple[int
 
     Those last points are always solved for, so they test the interpolation too.
     """
-    axes, size = tuple(range(-len(shape), 0)), _FIRST_SIZE
+    axes, size = tuple(range(-len(shape), 0)), max(_FIRST_SIZE >> len(shape), 4)
     on_torus, extra = slice(-len(shape)), slice(-len(shape), None)
     while 4 * prod(coarse := tuple(min(n, size) for n in shape)) <= prod(shape):
         some = logs[..., :1] + 1j * torus(coarse).T[:, None]

@@ -101,7 +101,7 @@ def split(
     records, is_first = occasions.records, occasions.is_first
     species = process.species_behind(x for x, seen in records.counts.items() if seen.max() >= 0)
     exact = exact_counts(occasions, process, species)
-    is_known, is_last = (exact >= 0).all(axis=1), np.roll(is_first, -1)
+    is_known, is_last = exact.min(axis=1) >= 0, np.roll(is_first, -1)
     is_bare_start = is_first & (occasions.rows == 0)
     follows_known = ~is_first & np.roll(is_known, 1)
     follows_start = (is_first & (not from_first)) | np.roll(is_bare_start, 1)

@@ -62,7 +62,10 @@ def test_the_stationary_gene_keeps_its_tails(on, off, k):
 
 def test_a_tail_past_underflow_and_an_impossible_state():
     gene = solver_of(GENE)(a=0.5, b=2, k=2)
-    assert_log_close(gene.logpmf({"M": 230}, 0, {"On": 1}, EVER), peccoud_ycart(0.5, 2, 2)(230))
+    for t0 in (EVER, -2000):
+        found = gene.logpmf({"M": [200, 230]}, 0, {"On": 1}, t0)
+        for count, log in zip([200, 230], found, strict=True):
+            assert_log_close(log, peccoud_ycart(0.5, 2, 2)(count))
     assert gene.logpmf({"M": 230, "On": 1, "Off": 1}, 3, {"On": 1}) == -np.inf
 
 
@@ -136,6 +139,12 @@ def test_batches_of_every_law(batch, law, source):
     p = master_equation([*transitions, ((-1,), lambda t: 1, lambda n: n)], (2,), (120,), 0, 0.5)
     assert_allclose(solver.pmf(0.5, 2, 30), p[:31], atol=1e-11)
     assert_allclose(solver.covariance(0.5, 2), moments(p)[1], rtol=1e-8)
+
+
+def test_long_rows_of_counts():
+    solver = solver_of("-> A; 3 | A -> A + B; 500*A | A -> ; A")()
+    joint = solver.pmf(0.3, {}, {"A": 14, "B": 1100})
+    assert_allclose(joint.sum(axis=0)[:500], solver.pmf(0.3, {}, 499, species="B"), rtol=1e-7)
 
 
 def test_stationary_bursts_with_splicing():

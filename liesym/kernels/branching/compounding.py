@@ -30,6 +30,8 @@ from liesym.kernels.inversion.panjer import compound_pmf
 
 # A constant term below exp(-this) is too near underflow to start a recurrence.
 DEEPEST_START = 500.0
+# The logarithm of the largest factor that leaves room below overflow for a rate.
+WIDEST_SPAN = 680.0
 
 
 def law_at(law: Law, psi: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -106,7 +108,7 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
     else:
         ratios = size.flat[0] + counts - 1
         slopes = [slope / (1 - law.chance * base.u) for slope in slopes]
-    logs, totals, lines, log_shared = np.append(0, np.log(ratios).cumsum()), 0, [], 0
+    logs = np.append(0, np.log(ratios).cumsum())
     constant = law_at(law, base.constant, base.u)[0]
     if len(axes) == 1 and np.isfinite(slopes[0]).all():
         # One line can hold the whole term, whose logarithm then keeps it in range.
@@ -120,16 +122,21 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
             1 + 0 * constant,
             [line.reshape(*shape, line.shape[1])],
         )
+    places = np.indices(
+        np.minimum(np.where(np.array(base.extent) > 1, box, 1), np.count_nonzero(ratios) + 1),
+        sparse=True,
+    )
+    log_shared = logs[sum(places)] - sum(logs[own] for own in places)
+    # Each line starts as high as the shared factor goes, so it underflows only where its terms do.
+    headroom, lines = np.max(log_shared.real, initial=0), []
     for axis, slope in zip(axes, slopes, strict=True):
-        own = np.arange(min(box[axis], np.count_nonzero(ratios) + 1))
-        shape = [-1 if other == axis else 1 for other in range(len(box))]
+        own = places[axis].ravel()
         steps = np.multiply.outer(ratios[: len(own) - 1] / own[1:], slope)
-        lines.append(np.vstack([1 + 0 * slope, steps]).cumprod(axis=0).reshape(*shape, len(slope)))
-        totals, log_shared = totals + own.reshape(shape), log_shared - logs[own].reshape(shape)
-    log_shared = log_shared + logs[totals]
-    is_in_range = log_shared.real.max() < DEEPEST_START / 2 > -np.log(abs(constant).min())
-    is_in_range &= all(abs(line).max() < np.exp(DEEPEST_START / 2) for line in lines)
-    return (np.exp(log_shared), constant, lines) if is_in_range else None
+        line = np.vstack([np.exp(headroom) + 0 * slope, steps]).cumprod(axis=0)
+        lines.append(line.reshape(*places[axis].shape, len(slope)))
+    span = sum(np.log(abs(line).max()) for line in lines) - np.log(abs(constant).min())
+    shared = np.exp(log_shared - len(lines) * headroom)
+    return (shared, constant, lines) if span < WIDEST_SPAN else None
 
 
 def composed(law: Law, base: Series, box: Box) -> Series:
@@ -171,11 +178,17 @@ def _exponential(exponent: Array, constant: Array, extent: Box) -> Array:
         terms, slope = _exponential(exponent.real, constant.real, extent), exponent.imag.copy()
         slope.flat[0] = constant.imag
         return terms + 1j * box_convolution(terms, slope, extent)
+    sizes = [size for size in extent if size > 1]
+    if len(sizes) == 2 and sizes[1] > sizes[0]:
+        # Each step forms all pairs within a row, so rows run along the shorter side.
+        return _exponential(exponent.T, constant, extent[::-1]).T.copy()
     check_work(prod(extent) * exponent.size / 8, np.subtract(extent, 1))
     length = next((size for size in reversed(extent) if size > 1), 1)
     clusters = exponent.reshape(-1, next((n for n in reversed(exponent.shape) if n > 1), 1))
     rows, width = np.empty((prod(extent) // length, length)), clusters.shape[1]
     rows[0] = compound_pmf(clusters[:1], -constant[None], length)[0]
+    if len(rows) == 1:
+        return rows.reshape(extent)
     weighted = (np.arange(len(clusters))[:, None] * clusters)[::-1].copy()
     # Read with rows one shorter, the antidiagonals of its left part become columns.
     skewed = np.zeros((width, length + width))

@@ -10,7 +10,7 @@ import numpy as np
 from liesym.kernels.branching.compounding import composed
 from liesym.kernels.branching.expansion import advance_series
 from liesym.kernels.branching.ledger import Ledger, local_tilt
-from liesym.kernels.branching.question import Question
+from liesym.kernels.branching.question import COMPLEX_STEP, Question
 from liesym.kernels.branching.series import Box, Series, corner, series_products
 from liesym.kernels.branching.stationary import stationary_grids
 from liesym.kernels.branching.substitution import (
@@ -86,7 +86,7 @@ class Expansion:
 def probability_grids(question: Question, box: Box, atol: float) -> Array:
     """[case, *box]."""
     if (found := stationary_grids(question, box)) is not None:
-        return found[0]
+        return found[0][0] * np.exp(found[1])
     expansion, flows = Expansion(question, box), list[Flow]()
 
     @lru_cache(maxsize=2)
@@ -124,10 +124,12 @@ def probability_grids(question: Question, box: Box, atol: float) -> Array:
 def log_probabilities(question: Question, case: Array, states: Array) -> Array:
     """[jet, query], for queries that each have a case of founders and a state."""
     box = tuple((states.max(axis=0) + 1).tolist())
-    if (grids := stationary_grids(question, box)) is not None:
-        found = grids[:, case, states[:, 0]]
+    if (scaled := stationary_grids(question, box)) is not None:
+        found = scaled[0][:, case, states[:, 0]]
         if found[0].min() > SMALLEST_LOGGED:
-            return log_jet(found)
+            jets = log_jet(found)
+            jets[0] += scaled[1][states[:, 0]]
+            return jets
     expansion = Expansion(question, box)
     cases = [np.flatnonzero(case == index) for index in range(len(question.founders))]
 
@@ -165,15 +167,39 @@ def log_probabilities(question: Question, case: Array, states: Array) -> Array:
         for index in np.unique(case[is_tiny]):
             queries = cases[index][is_tiny[cases[index]]]
             alone = replace(question, founders=question.founders[[index]])
-            for query in queries[
+            queries = queries[
                 is_within_support(started(flow, certain(counts[index])), states[queries])
-            ]:
-                jets[:, query] = _far_in_a_tail(alone, states[query], timeline)
+            ]
+            known, scales, lowest = list[Flow](), np.ones(len(box)), 0.0
+            # The series for the furthest state usually serve the nearer ones too. Its past is long
+            # enough for those that are likelier.
+            for query in queries[np.argsort(-states[queries].sum(axis=1))]:
+                jet = _from_known(known, states[query], scales) if known else None
+                if jet is None or (alone.horizon.digits < np.inf and jet[0] < lowest):
+                    jet, known, scales = _far_in_a_tail(alone, states[query], timeline)
+                    lowest = jet[0]
+                jets[:, query] = jet
     return jets
 
 
-def _far_in_a_tail(question: Question, state: Array, known: Timeline | None) -> Array:
-    """The jet of a probability that underflows, with z scaled until its terms do not."""
+def _from_known(flows: list[Flow], state: Array, scales: Array) -> Array | None:
+    """The jet of a state, from a coarser flow, a finer one and its nudges, if they reach it."""
+    if (state >= flows[0].box).any():
+        return None
+    flows = [flow.cut(tuple((state + 1).tolist())) for flow in flows]
+    tilt, _ = saddle_of(flows[1])
+    old, new, *nudged = (tilted_logarithm(x, tilt) - state @ np.log(scales) for x in flows)
+    is_settled = abs(new - old) <= AGREEMENT * abs(new)
+    return np.array([new, *np.imag(nudged) / COMPLEX_STEP]) if is_settled else None
+
+
+def _far_in_a_tail(
+    question: Question, state: Array, known: Timeline | None
+) -> tuple[Array, list[Flow], Array]:
+    """The jet of a probability that underflows, with z scaled until its terms do not.
+
+    The flows and the scales that gave it come too, for `_from_known`.
+    """
     scales = np.ones(len(state))
     expansion = Expansion(question, tuple((state + 1).tolist()), scales)
     timeline = known if known and known.process == question.process else expansion.timeline
@@ -192,7 +218,7 @@ def _far_in_a_tail(question: Question, state: Array, known: Timeline | None) -> 
         if not is_within_support(flow, state[None])[0]:
             if np.isfinite(question.job.t0) and question.horizon.gone:
                 break
-            return np.append(LOG_ZERO, np.zeros(len(question.job.wrt)))
+            return np.append(LOG_ZERO, np.zeros(len(question.job.wrt))), [], scales
         tilt, safe_share = saddle_of(flow)
         is_reached = np.isfinite(tilted_logarithm(flow, tilt))
         pieces = expansion.ledger.pieces(tilt * (is_reached or safe_share), is_decay_kept=True)
@@ -206,7 +232,9 @@ def _far_in_a_tail(question: Question, state: Array, known: Timeline | None) -> 
                     return _far_in_a_tail(deeper, state, None)
                 break
             if np.isfinite(value):
-                return np.array([value, *question.slopes(timeline, partial(logarithm, tilt))])
+                flows = list(map(whole, [timeline.coarser(), timeline, *question.nudged(timeline)]))
+                slopes = (tilted_logarithm(x, tilt).imag / COMPLEX_STEP for x in flows[2:])
+                return np.array([value, *slopes]), flows, scales
         scales *= np.exp(safe_share * tilt)
         if abs(safe_share * tilt) @ state < 1 or not np.isfinite(scales).all():
             break

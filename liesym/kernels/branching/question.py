@@ -83,5 +83,7 @@ class Question:
 
     def slopes(self, timeline: Timeline, solve: Callable[[Timeline], Array]) -> list[Array]:
         """The derivatives of a real answer, on panels that are known to resolve it."""
-        nudged = (replace(timeline, nudge=Nudge(name, 1j * COMPLEX_STEP)) for name in self.job.wrt)
-        return [solve(each).imag / COMPLEX_STEP for each in nudged]
+        return [solve(each).imag / COMPLEX_STEP for each in self.nudged(timeline)]
+
+    def nudged(self, timeline: Timeline) -> list[Timeline]:
+        return [replace(timeline, nudge=Nudge(name, 1j * COMPLEX_STEP)) for name in self.job.wrt]

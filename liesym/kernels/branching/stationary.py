@@ -42,8 +42,11 @@ def _has_that_form(question: Question) -> bool:
     )
 
 
-def stationary_grids(question: Question, box: Box) -> Array | None:
-    """[value and then derivatives, case, count], or None if the model is not of this kind."""
+def stationary_grids(question: Question, box: Box) -> tuple[Array, Array] | None:
+    """Jets [jet, case, count] of the probabilities over exp(scales), and those scales.
+
+    The result is None if the model is not of this kind.
+    """
     if not _has_that_form(question):
         return None
     job, first = question.job, np.zeros(1, int)
@@ -52,9 +55,11 @@ def stationary_grids(question: Question, box: Box) -> Array | None:
     copies, jets = question.founders[:, question.process.layers[1]].sum(axis=1), list[Array]()
     for own in (rates, *(rates + 1j * COMPLEX_STEP * slope for slope in slopes)):
         try:
-            terms = _one_copy(question, own, box[0])
+            terms, scales = _one_copy(question, own, box[0])
         except LinAlgError:
             return None
+        if (copies != 1).any():
+            terms, scales = terms * np.exp(scales), 0 * scales
         one, grids = Series(terms, terms[0] - 1), np.zeros((len(copies), *box), terms.dtype)
         for grid, count in zip(grids, copies, strict=True):
             power = (
@@ -64,10 +69,10 @@ def stationary_grids(question: Question, box: Box) -> Array | None:
             )
             grid[: len(power)] = power
         jets.append(grids.imag / COMPLEX_STEP if jets else grids)
-    return np.array(jets)
+    return np.array(jets), scales
 
 
-def _one_copy(question: Question, rates: Array, length: int) -> Array:
+def _one_copy(question: Question, rates: Array, length: int) -> tuple[Array, Array]:
     """It raises a LinAlgError where the law does not exist, or rounding would spoil it."""
     (product,), states = question.process.layers
     size, decay = len(states), 0
@@ -90,6 +95,11 @@ def _one_copy(question: Question, rates: Array, length: int) -> Array:
     bands[middle + size + row - column, :-1, column] -= moves[1][..., None]
     bands[0] -= decay * np.arange(levels)[:, None]
     bands[middle] -= bands.sum(axis=0)
+    # Past the highest mean, each level is scaled by Poisson's law, which keeps the tail in range.
+    ratios = np.maximum(np.arange(1, levels) / max(highest, 1e-100), 1)
+    scales = -np.append(0, np.log(ratios).cumsum())
+    bands[middle + size + row - column, :-1, column] += moves[1][..., None] * (1 - ratios)
+    bands[0, 1:] /= ratios[:, None]
     # One likely state is pinned to 1: the likeliest state of the individual, at its mean count.
     switching = (moves.sum(axis=0) - np.diag(leaving)).real
     shares = np.linalg.solve(switching + 1, np.ones(size))
@@ -103,4 +113,5 @@ def _one_copy(question: Question, rates: Array, length: int) -> Array:
     drift = solve_banded((2 * size - 1, size), bands, bands[middle] * weights, check_finite=False)
     if not (abs(drift) <= MOST_JUMPS * weights.real + 1e-305).all() or shares.min() <= 1e-12:
         raise LinAlgError
-    return weights.reshape(levels, size)[:length].sum(axis=1) / weights.sum()
+    by_level = weights.reshape(levels, size).sum(axis=1)
+    return by_level[:length] / (by_level @ np.exp(scales)), scales[:length]

@@ -18,6 +18,7 @@ from liesym.kernels.branching.process import Process
 from liesym.kernels.branching.series import (
     Box,
     Series,
+    corner,
     series_product,
     series_products,
     thinned,
@@ -51,6 +52,12 @@ class Flow(NamedTuple):
             else:
                 factors = (*factors, (law, base))
         return self._replace(phi=phi, factors=factors)
+
+    def cut(self, box: Box) -> "Flow":
+        """On a smaller box."""
+        psi = {kind: Series(x.terms[corner(box)], x.u) for kind, x in self.psi.items()}
+        factors = tuple((law, Series(x.terms[corner(box)], x.u)) for law, x in self.factors)
+        return Flow(box, psi, self.phi[corner(box)], factors)
 
     def series(self) -> Series:
         """G itself."""

@@ -76,7 +76,7 @@ def test_modules_are_short_and_pass_ruff(solutions, tmp_path):
         assert "import liesym" not in text
     if not shutil.which("ruff"):
         pytest.skip("ruff is not installed")
-    rules = ["--isolated", "--line-length=100", "--select=E,F,W,I,B,UP,SIM,C4,RET"]
+    rules = ["--isolated", "--line-length=100", "--select=E,F,W,I,B,UP,SIM,C4,RET,RUF059"]
     done = subprocess.run(["ruff", "check", *rules, tmp_path], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

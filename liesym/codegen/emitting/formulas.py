@@ -146,6 +146,10 @@ class Scribe:
         rows = _wrapped(", ".join(names), _INDENT * (depth + 1))
         return "\n".join(["(", *rows, _INDENT * depth + ") = "])
 
+    def unread(self, system: System) -> list[sp.Symbol]:
+        """The unknowns that no derivative holds."""
+        return [x for x in system.unknowns if not sp.Tuple(*system.slopes).has(x)]
+
     def assigned(self, update: Mapping[sp.Symbol, sp.Expr], depth: int = 1) -> str:
         """Assignments whose right sides all read the old values."""
         symbols, values = list(update), list(update.values())

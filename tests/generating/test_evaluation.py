@@ -103,3 +103,9 @@ def test_direct_points_a_differential_equation_to_apply():
 def test_a_second_derivative_of_a_rate_verifies():
     f, (x, p) = sp.Function("f")(t), sp.symbols("x p", commutative=False)
     assert ls.solve(f.diff(t, 2) * x + p**2, t, relations={(x, p): 1}).verify()
+
+
+def test_a_solver_refuses_a_derivative_of_a_rate_by_name():
+    f = sp.Function("f")(t)
+    with pytest.raises(ls.UnsupportedError, match="Derivative"):
+        ls.solve(sp.Matrix([[0, f.diff(t)], [0, f]]), t).compile()

@@ -47,7 +47,10 @@ def is_trackable(formula: sp.Basic) -> bool:
 
 def since_start(rate: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """A rate as a function of SPAN, with numbers for any rate functions."""
-    return with_constant_functions(rate).xreplace({t: START + SPAN})
+    rate = with_constant_functions(rate)
+    return (
+        rate.subs(t, START + SPAN) if rate.has(sp.Derivative) else rate.xreplace({t: START + SPAN})
+    )
 
 
 def where_valid(

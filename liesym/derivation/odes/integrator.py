@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from liesym.derivation.integration.conditions import off_the_cut
 from liesym.derivation.integration.definite import integrate
+from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import (
     content,
     expanded_terms,
@@ -14,6 +16,7 @@ from liesym.derivation.integration.terms import (
     reduced,
 )
 from liesym.derivation.integration.tidy import merged, tidy
+from liesym.derivation.integration.waves import over_a_wave
 
 
 @dataclass(frozen=True)
@@ -97,9 +100,17 @@ class Integrator:
         known = sp.S.Zero
         if f.has(*self._definitions, *self.abbreviations):
             known, f = self._by_identities(f)
-        found = integrate(self.explicit(f), self.time, self.start, self.time)
-        self.conditions += found.conditions
-        return known + found.value
+        f = self.explicit(f)
+        waves = over_a_wave(f, self.time) if self.special and self.start == 0 else None
+        # Over a sum of two waves, the general rules would spend the budget and find nothing.
+        if waves is None or not waves[1].is_Add:
+            found = integrate(f, self.time, self.start, self.time)
+            if waves is None or not found.value.has(Primitive):
+                self.conditions += found.conditions
+                return known + found.value
+        value, y = waves
+        self.conditions.append(off_the_cut(y, y))
+        return known + value - value.xreplace({self.time: self.start})
 
     def _by_identities(self, f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         terms, known = expanded_terms(f, self.time), sp.S.Zero

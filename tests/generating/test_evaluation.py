@@ -109,3 +109,17 @@ def test_a_solver_refuses_a_derivative_of_a_rate_by_name():
     f = sp.Function("f")(t)
     with pytest.raises(ls.UnsupportedError, match="Derivative"):
         ls.solve(sp.Matrix([[0, f.diff(t)], [0, f]]), t).compile()
+
+
+def test_a_variance_over_the_roots_of_a_cubic_has_a_value():
+    text = "A -> B; a*A\nB -> C; 2*B\nC -> 2 A; C"
+    variance = ls.solve(ls.reactions(text)).covariance({"A": 1}, species="A")[0]
+    solver = ls.solve(ls.reactions(text)).compile()(a=0.7)
+    expected = solver.covariance(1.5, {"A": 1})[0, 0]
+    assert complex(variance.subs({a: 0.7, t: 1.5}).evalf()) == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_log_contract_has_a_closed_form():
+    u = sp.Function("u")(a, t)
+    price = ls.solve(sp.Eq(u.diff(t), a**2 * u.diff(a, 2) / 2), t).apply(sp.log(a / k))
+    assert sp.expand(price) == sp.log(a) + sp.log(1 / k) - t / 2

@@ -98,7 +98,14 @@ def _above_origin(f: sp.Expr, origin: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
             "The delta function lies at or below the point where the diffusion vanishes, and "
             "liesym solves only above that point. Change the sign of the variable."
         )
-    return f.subs(places)
+
+    def logarithm(argument: sp.Expr) -> sp.Expr:
+        # A positive factor leaves a logarithm whatever the sign of the rest, as in log(x/K).
+        scale, rest = argument.as_independent(*origin, as_Add=False)
+        is_split = rest != 1 and rest.is_positive
+        return sp.log(scale) + sp.expand_log(sp.log(rest)) if is_split else sp.log(argument)
+
+    return f.subs(places).replace(sp.log, logarithm)
 
 
 def _by_factors(

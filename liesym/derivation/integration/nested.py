@@ -28,11 +28,12 @@ class Integral(sp.Integral):
 
 
 def integral(integrand: sp.Expr, *limits: tuple) -> sp.Expr:
-    """A definite integral that ``evalf`` evaluates, even if it holds others."""
+    """A definite integral that ``evalf`` evaluates, even if it holds others, or sums over roots."""
     if isinstance(integrand, Integral):
         integrand = sp.Integral(*integrand.args)
     plain = sp.Integral(integrand, *limits)
-    return Integral(*plain.args) if integrand.has(sp.Integral) or len(limits) > 1 else plain
+    is_nested = integrand.has(sp.Integral, sp.RootSum) or len(limits) > 1
+    return Integral(*plain.args) if is_nested else plain
 
 
 @lru_cache(maxsize=256)
@@ -45,4 +46,4 @@ def _value(nested: Integral) -> sp.Expr | None:
         return None
     if not (cmath.isfinite(b) and abs(a - b) <= _TOLERANCE * abs(b)):
         return None
-    return sp.sympify(b if b.imag else b.real)
+    return sp.sympify(b if abs(b.imag) > _TOLERANCE * abs(b) else b.real)

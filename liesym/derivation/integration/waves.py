@@ -24,11 +24,10 @@ def over_a_wave(f: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
         bases = _divisors(g)
         if not (bases or f.has(tan)):
             return None
-        weights = [_weight(q) for q in bases] or [sp.S.Zero]
-        if g.has(t) or x != pace * t or None in weights:
+        if g.has(t) or x != pace * t or not all(map(_is_wave, bases)):
             return None
-        b = weights[0]
-        if not all(other == b or _vanishes(other - b) for other in weights):
+        b, *others = [q.diff(_S) / q.diff(_C) for q in bases] or [sp.S.Zero]
+        if not all(other == b or _vanishes(other - b) for other in others):
             return None
         # y = c + b s and p = e s + b c.
         N = reduced(sp.expand(b**2 - e))
@@ -50,11 +49,10 @@ def _vanishes(constant: sp.Expr) -> bool:
     return sp.expand(sp.numer(reduced(constant))) == 0
 
 
-def _weight(base: sp.Expr) -> sp.Expr | None:
-    """b, if the base is a multiple of c + b s."""
-    along, across = base.diff(_C), base.diff(_S)
-    is_linear = not sp.Tuple(along, across).has(_S, _C) and base.xreplace({_S: 0, _C: 0}) == 0
-    return across / along if is_linear and along != 0 else None
+def _is_wave(base: sp.Expr) -> bool:
+    """Whether the base is a multiple of c + b s."""
+    slopes = sp.Tuple(base.diff(_C), base.diff(_S))
+    return slopes[0] != 0 and not slopes.has(_S, _C) and base.xreplace({_S: 0, _C: 0}) == 0
 
 
 def _integral(g: sp.Expr, e: int, N: sp.Expr, x: sp.Expr) -> sp.Expr | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.derivation.integration.terms import exceeds, size
+from liesym.derivation.integration.terms import exceeds, reduced, size
 from liesym.operators.expressions import all_names
 from liesym.report.exponents import integrated_rates, with_rate_named
 from liesym.report.names import symbol_latex
@@ -78,6 +78,7 @@ def abbreviated(
     ([exp(Gamma(t)) - 1, -Gamma(t)], Integral(gamma(u), (u, 0, t)))
     """
     whole = sp.Tuple(*values).replace(_is_of_a_rate, _from_zero)
+    whole = whole.replace(_repeats_a_base, _with_one_power_each)
     names.avoid(values)
     namer = _Namer(whole, t, earlier, names)
     whole = whole if exceeds(whole, _MAX_SEARCHED) else namer.exponents(whole)
@@ -86,6 +87,7 @@ def abbreviated(
         whole = whole.xreplace(replacements)
     whole = whole.replace(lambda x: x.is_Add and x.has(*SPECIAL), _by_cofactor)
     whole = whole.xreplace(namer.arguments(whole))
+    whole = whole.xreplace(namer.series(whole))
     for _ in range(_MAX_PARTS):
         if not (replacements := namer.longest_part(whole)):
             break
@@ -177,6 +179,12 @@ class _Namer:
             replacements |= {argument: call, -argument: -call}
         return replacements
 
+    def series(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
+        """A function for each hypergeometric series in time that stands more than once."""
+        counts = Counter(x for x in _nodes(whole, sp.hyper) if x.has_free(self.t))
+        repeated = (x for x, count in counts.items() if count > 1 and exceeds(x, _LINE))
+        return {x: self._named(x, self.names.fresh([], ["Phi", "Psi"])) for x in repeated}
+
     def longest_part(self, whole: sp.Tuple) -> dict[sp.Expr, sp.Expr]:
         """A function for the long sum that is most worth a name, also where it is part of a sum."""
         sums = Counter(x for x in _nodes(whole, sp.Add) if x.is_commutative and x.has_free(self.t))
@@ -198,6 +206,18 @@ class _Namer:
 
 def unsigned(value: sp.Expr) -> sp.Expr:
     return -value if value.could_extract_minus_sign() else value
+
+
+def _repeats_a_base(node: sp.Basic) -> bool:
+    bases = [x.base for x in node.args if x.is_Pow and x.is_commutative] if node.is_Mul else []
+    return len(set(bases)) < len(bases)
+
+
+def _with_one_power_each(product: sp.Expr) -> sp.Expr:
+    """x^a x^b as x^(a + b), which SymPy leaves apart although the exponents may cancel."""
+    powers, others = sp.sift(product.args, lambda x: x.is_Pow and x.is_commutative, binary=True)
+    groups = sp.sift(powers, lambda power: power.base).items()
+    return sp.Mul(*(x ** reduced(sp.Add(*(p.exp for p in same))) for x, same in groups), *others)
 
 
 def _by_cofactor(total: sp.Expr) -> sp.Expr:

@@ -106,7 +106,7 @@ def _start_words(
         x: model.initial.get(x, None if x in model._starts else 0) for x in model.species
     }
     if None in counts.values():
-        return ["random, as stated above"]
+        return ["as stated above"]
     return listed(
         [sp.Eq(sp.Function(x)(0), sp.nsimplify(n), evaluate=False) for x, n in counts.items()]
     )

@@ -1,5 +1,6 @@
 """Expressions on one line, as terminal text and as LaTeX."""
 
+import re
 from typing import Any
 
 import sympy as sp
@@ -18,6 +19,7 @@ from liesym.report.widths import latex_width
 _COMPONENTS = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
 #: In em. A wider exponent is set on the line, as exp(...).
 _LONG_EXPONENT = 11
+_LETTER = re.compile(r"(\\[A-Za-z]+|.)_")
 _LAWS = {"poisson": "Poisson", "negative_binomial": "NegBin", "binomial": "Bin"}
 
 
@@ -221,7 +223,7 @@ class MathPrinter(LatexPrinter):
         name = symbol_latex(function.name)
         if len(function.args) > 1:
             return rf"\frac{{\partial {name}}}{{\partial {self._print(derivative.variables[0])}}}"
-        stem, mark, index = name.partition("_") if name[1:2] == "_" else (name, "", "")
+        stem, mark, index = name.partition("_") if _LETTER.match(name) else (name, "", "")
         return rf"\{'d' * order}ot{{{stem}}}{mark}{index}({self._list(function.args)})"
 
     def _print_Integral(self, integral: sp.Integral) -> str:
@@ -238,6 +240,17 @@ class MathPrinter(LatexPrinter):
             for pairs in [zip("^_", reversed(ends), strict=False)]
         ]
         return "".join(signs), "".join(rf"\,d{self._print(u)}" for u in integral.variables)
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        """Operators and integrals follow a fraction, and do not stand in its numerator."""
+        late, scalars = sp.sift(
+            product.args, lambda x: not x.is_commutative or isinstance(x, sp.Integral), binary=True
+        )
+        scalar = sp.Mul(*scalars)
+        if not late or sp.denom(scalar) == 1 or scalar.is_Add:
+            return super()._print_Mul(product)
+        factors = (self._operand(x) if x.is_Add else self._print(x) for x in late)
+        return r"\, ".join([self._print(scalar), *factors])
 
     def _print_ExpBase(self, power: sp.exp, exp: str | None = None) -> str:
         text = self._exponential(power.exp)
@@ -267,7 +280,8 @@ class MathPrinter(LatexPrinter):
         return r" \to ".join(_side(side, self, r"\, ") or r"\emptyset" for side in arrow.args)
 
     def _print_AtRate(self, reaction: sp.Basic) -> str:
-        return r"\ \text{at rate}\ ".join(map(self._print, reaction.args))
+        arrow, rate = map(self._print, reaction.args)
+        return rf"{arrow}\ \text{{at rate}}\ {{{rate}}}"
 
     def _print_Caption(self, caption: sp.Basic) -> str:
         return f"{self._print(caption.args[0])}{{:}}"

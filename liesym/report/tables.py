@@ -25,7 +25,8 @@ def as_grid(table: Table) -> Grid:
     own = {X.label: X.shown for X in table.elements if X.label != X.shown}
     labels, x = [X.shown for X in table.elements], table.variable
     cells = [[plain_signs(entry.xreplace(own)) for entry in row] for row in table.entries]
-    taken = all_names(labels)
+    meanings = [X.definition for X in table.elements if X.definition is not None]
+    taken = all_names([*labels, *meanings])
     if x is not None and str(x) in taken:
         # Beside an operator x, the variable would differ from it by no more than a hat.
         used = taken | all_names([entry for row in cells for entry in row])

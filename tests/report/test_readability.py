@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.physics.quantum.pauli import SigmaX, SigmaZ
 
 import liesym as ls
+from liesym.report.abbreviations import Names, abbreviated
 from liesym.report.breaking import LATEX
 from liesym.report.derivation import derivation_report
 from liesym.report.detail import EVERYTHING, Detail
@@ -207,6 +208,16 @@ def test_a_single_factor_suggests_the_terms():
     H = sp.Matrix([[1, 2, 0], [2, 0, gap], [0, gap, 5]])
     assert 'basis="terms"' in repr(ls.solve(H, t, basis="minimal"))
     assert "terms" not in repr(ls.solve(ls.reactions("X -> ; X")))
+
+
+def test_an_integral_follows_its_fraction():
+    total = sp.Integral(sp.Function("b")(t), t)
+    assert LATEX.write(-total / (2 * v)) == r"- \frac{1}{2\, v}\, \int b(t)\,dt"
+
+
+def test_powers_of_one_base_are_merged():
+    power = (1 - v) ** (gap / (gap + 1)) * (1 - v) ** (1 / (gap + 1))
+    assert abbreviated([t * power], t, Names([])) == ([t * (1 - v)], [])
 
 
 def test_exponents_stay_legible():

@@ -56,7 +56,7 @@ def name_as_latex(name: str) -> str:
 
 
 def superoperator_as_latex(operator: "Superoperator") -> str:
-    from liesym.report.printers import MathPrinter
+    from liesym.report.math_printer import MathPrinter
     from liesym.report.quantum import superoperator_latex
 
     return superoperator_latex(operator, MathPrinter().doprint)

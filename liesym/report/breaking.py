@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
 
+from liesym.report.math_printer import MathPrinter
 from liesym.report.names import symbol_latex
-from liesym.report.printers import MathPrinter, TextPrinter, ordered_terms, series_parts
+from liesym.report.printers import TextPrinter, ordered_terms, series_parts
 from liesym.report.record import (
     Action,
     Arrow,

@@ -20,6 +20,8 @@ NEWTON_STALL = 1e-8
 # Points share a Jacobian while theirs differ from it by this little over a block. The steps then
 # converge like the exponential series of that number.
 SHARED_SPREAD = 3.0
+# On a coarse panel, the collocation polynomial of a probability may leave [0, 1] by this much.
+OVERSHOOT = 0.05
 
 ByType = dict[int, Series]
 JacobianEntries = dict[tuple[int, int], Array]
@@ -94,9 +96,9 @@ def solve_layer(
         forcing = rest.transpose(3, 1, 0, 2).reshape(nodes, size, -1)
         solved = green.solve(first.swapaxes(0, 1).reshape(size, -1), forcing, mend)
         solved = solved.reshape(nodes, size, 2, points).transpose(2, 1, 3, 0)
-        if is_probability and not is_linear and last > 1e-3:
+        if is_probability and not is_linear:
             # Newton's steps rise to the solution from 0, so one that leaves [0, 1] starts there.
-            solved[:, (solved[0].real < -1e-9) | (solved[1].real > 1e-9)] = [[0], [-1]]
+            solved[:, abs(solved[0].real - 0.5) > 0.5 + OVERSHOOT] = [[0], [-1]]
         solved = np.array(with_constant(np.empty(solved.shape[1:], solved.dtype), *solved))
         change = 0 if is_linear and not spread.any() else _change(block, solved, values)
         values = solved

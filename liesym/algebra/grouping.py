@@ -55,10 +55,12 @@ def regrouped(space: Space, terms: Terms, t: sp.Symbol) -> Groups | None:
     """
     if max(map(_expanded_size, terms.values()), default=0) > _MAX_EXPANSION:
         return None
-    rewritings = (lambda x: x, _multiplied_out, lambda x: sp.factor_terms(sp.cancel(x)))
-    usual, *others = (
+    usual = group(space, terms, t)
+    if len(usual.by_time.keys() - {sp.S.One}) < 2:
+        return None
+    others = (
         group(space, {monomial: rewrite(value) for monomial, value in terms.items()}, t)
-        for rewrite in rewritings
+        for rewrite in (_multiplied_out, lambda x: sp.factor_terms(sp.cancel(x)))
     )
     best = min(usual, *others, key=lambda groups: len(space.span(groups.by_time.values())))
     return None if best is usual else best

@@ -89,3 +89,11 @@ def test_a_function_that_numpy_lacks():
     t, n = sp.symbols("t n")
     with pytest.raises(ls.UnsupportedError, match="cannot evaluate zeta.*callable"):
         ls.solve(sp.zeta(t + 2) * (ls.jump("R", 1, {n: 1}) - 1), t).to_python()
+
+
+def test_a_table_in_place_of_a_rate_function_is_pointed_out():
+    table = pytest.importorskip("pandas").Series([1.0, 3.0], index=[0.0, 1.0])
+    Solver = solver_of("-> X; b(t)")
+    with pytest.warns(UserWarning, match="constant rate of its own.*asof"):
+        Solver(b=table)
+    assert Solver(b=lambda t: table.asof(t)).mean(2, 0) == pytest.approx(4)

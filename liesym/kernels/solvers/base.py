@@ -1,5 +1,6 @@
 """What every solver shares: its parameters, and turning arguments into a batch."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from inspect import Parameter, Signature
 from keyword import iskeyword
@@ -86,6 +87,13 @@ class BaseSolver:
 
     def _checked(self, name: str, value: ParameterValue) -> ParameterValue:
         is_function = self._model.functions is not None and name in self._model.functions.names
+        if is_function and hasattr(value, "iloc"):
+            warnings.warn(
+                f"{name!r} is a table, so each of its values is taken as a constant rate of its "
+                f"own. For one rate that follows the table, pass {name}=lambda t: table.asof(t) "
+                "or a SciPy spline. For many constants, pass table.to_numpy().",
+                stacklevel=4,
+            )
         if not callable(value):
             what = f"Parameter {name!r}" + ", unless it is a callable," * is_function
             return as_numbers(value, what, self._model.dtype is complex)

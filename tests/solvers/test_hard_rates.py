@@ -86,6 +86,24 @@ def test_a_stiff_chain(k, d):
     assert_allclose(solver_of(STIFF)(k=k, d=d).mean(20, {"A": 10}), right.y[:, -1], rtol=1e-8)
 
 
+FAST_CYCLE = "A -> B; k*(1 + 0.3*cos(1.41*t))*exp(-t/100)*A | B -> A; k*B | B -> ; d*B"
+
+
+@pytest.mark.parametrize("k", [1e3, 1e6, 1e9])
+def test_a_fast_cycle_whose_rates_vary(k):
+    """The reference follows A + B and B, in which no large terms cancel."""
+
+    def matrix(t, _=None):
+        onward = k * (1 + 0.3 * math.cos(1.41 * t)) * math.exp(-t / 100)
+        return np.array([[0, -0.1], [onward, -onward - k - 0.1]])
+
+    right = solve_ivp(
+        lambda t, y: matrix(t) @ y, (0, 5), [10, 0], "LSODA", jac=matrix, rtol=1e-12, atol=1e-14
+    )
+    mean = solver_of(FAST_CYCLE)(k=k, d=0.1).mean(5, {"A": 10})
+    assert_allclose([mean.sum(), mean[1]], right.y[:, -1], rtol=1e-9)
+
+
 @pytest.mark.parametrize("k", [100, 1000])
 @pytest.mark.parametrize("cycle", ["", " | Y -> Z; Y | Z -> Y; Z | Z -> X; Z"])
 def test_survival_of_a_large_hazard_with_no_closed_form(k, cycle):
@@ -163,6 +181,11 @@ def test_the_time_at_which_bursts_of_parents_grow_has_a_derivative():
 def test_a_steep_pole_in_a_model_with_offspring_of_another_species():
     solver = solver_of("M -> M + P; k*t^(k - 1)*M")(k=0.1)
     assert_allclose(solver.pmf(2, {"M": 1}, 5, species="P"), poisson.pmf(range(6), 2**0.1), 1e-8)
+
+
+def test_the_gradient_of_a_fast_cycle():
+    counts = {"A": [3, 2, 2, 1, 1, 0, 1, 0, 1, 1, 0], "B": [0, 1, 1, 1, 1, 2, 0, 1, 0, 0, 0]}
+    check_gradient(FAST_CYCLE, {"k": 1e4, "d": 0.3}, counts)
 
 
 def test_the_gradient_of_a_stiff_chain():

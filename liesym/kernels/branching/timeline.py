@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from liesym.kernels.branching.collocation import RadauRule, radau_rule
 from liesym.kernels.branching.process import Process
 from liesym.kernels.core.arrays import Array, ragged_ranges
 from liesym.kernels.core.batch import Job
@@ -15,6 +14,7 @@ from liesym.kernels.core.statements import Event, Nudge, Statements
 from liesym.kernels.core.work import MAX_WORK
 from liesym.kernels.quadrature.adaptive import refine_panels
 from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels
+from liesym.kernels.quadrature.radau import RadauRule, radau_rule
 from liesym.kernels.quadrature.rates import (
     POLE_WIDTH,
     Sampled,

@@ -9,6 +9,7 @@ import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.jets import LOG_ZERO, log_jet, safe_log
+from liesym.kernels.linear_system.fast_cycles import MOST_CYCLE_EVENTS, solve_cyclic_panels
 from liesym.kernels.linear_system.levin import solve_stiff_panels
 from liesym.kernels.linear_system.system import Feeds, LinearSystem
 from liesym.kernels.quadrature.composition import square_repeatedly
@@ -21,8 +22,8 @@ SHORT_STEP = 4
 # this, or if it lies on a cycle that is passed more often than this.
 MAX_GAP = 40
 MAX_PASSES = 8
-# Past this gap, Levin's method costs less than the halving that it saves.
-LEVIN_GAP = 300
+# Past this gap, or this many passes, collocation costs less than the halving that it saves.
+COLLOCATION_GAP = 300
 # The sweeps converge as MAX_PASSES^n / n!, unless the panel is too long and they pass DIVERGED.
 MAX_SWEEPS = 100
 DIVERGED = 1e100
@@ -66,17 +67,20 @@ def solve_panels(system: LinearSystem, panels: Panels, sampled: Sampled) -> tupl
     if stiff.any():
         left_out = stiff & flows.any(axis=-1)
         error = np.maximum(error, _ceiling(system, diagonal, flows, left_out))
-        if not system.has_cycle:
-            suited = (left_out & (widest > LEVIN_GAP)).any(axis=0) & ~sampled.has_impulse
-            _mend(system, rates, suited, solution, error)
+        suited = (left_out & (widest > COLLOCATION_GAP)).any(axis=0)
+        if system.has_cycle:
+            suited |= passes > COLLOCATION_GAP
+            suited &= rates[0].sum(axis=0).max(axis=-1) < MOST_CYCLE_EVENTS
+        _mend(system, rates, suited & ~sampled.has_impulse, solution, error)
     error[sampled.constant] = LOG_ZERO
     return square_repeatedly(system.compose, solution, squarings).swapaxes(0, 1), error
 
 
 def _mend(system: LinearSystem, rates: Array, stiff: Array, solution: Array, error: Array) -> None:
-    """Replace the entries of these panels that Levin's method gives more accurately."""
+    """Replace the entries of these panels that collocation gives more accurately."""
     if stiff.any():
-        found, its_error = solve_stiff_panels(system, rates[:, :, stiff])
+        solve = solve_cyclic_panels if system.has_cycle else solve_stiff_panels
+        found, its_error = solve(system, rates[:, :, stiff])
         better = (its_error < error[stiff]) & np.isfinite(found).all(axis=0)
         solution[:, stiff] = np.where(better, found, solution[:, stiff])
         error[stiff] = np.where(better, its_error, error[stiff])

@@ -31,6 +31,8 @@ class Limits:
 
     dimension: int | None = None
     degree: int | None = None
+    #: The share of the usual arithmetic to spend, for a search that can be done without.
+    effort: float = 1
 
     def __post_init__(self) -> None:
         for name, limit in (("max_dimension", self.dimension), ("max_degree", self.degree)):
@@ -76,7 +78,8 @@ class _Search:
         self.usual_degree = 2 * max(self.degrees, default=0) + 4
         self.max_degree = limits.degree or self.usual_degree
         self.max_dimension = limits.dimension or default_dimension(space)
-        self.max_work = _WORK_PER_DIMENSION * max(self.max_dimension, DEFAULT_MAX_DIMENSION)
+        usual_work = _WORK_PER_DIMENSION * max(self.max_dimension, DEFAULT_MAX_DIMENSION)
+        self.max_work = limits.effort * usual_work
         self.pending: list[tuple[int, int, int]] = []
 
     def run(self) -> list[Vector]:

@@ -52,6 +52,8 @@ _MOST_CLOSED = 15
 #: Past this many species that beget each other, only a small algebra of whole rates is sought.
 _MOST_REFINED = 4
 _SMALL_DIMENSION = 8
+#: Enough for a few brackets of whole rates among 50 species, which a small algebra needs.
+_SMALL_EFFORT = 1 / 25
 #: A density matrix of n states has an algebra of up to n^4 dimensions, which its solver can spare.
 _MOST_SUPEROPERATORS = 40
 #: One bracket costs the square of the number of terms, so past this many no algebra is sought.
@@ -122,7 +124,7 @@ class Derivation:
         choices, population = self._choices, self._analysed
         if population and population.feedback_size > _MOST_REFINED:
             # Taken apart, such reactions never close, and finding that out can take minutes.
-            choices = ("minimal", None, Limits(_SMALL_DIMENSION))
+            choices = ("minimal", None, Limits(_SMALL_DIMENSION, effort=_SMALL_EFFORT))
         try:
             return self._for_events(_PRODUCT) or factorise(self.model, *choices)
         except NotClosedError as refusal:

@@ -69,6 +69,10 @@ def combination(
             named.append(weight * operator)
             continue
         for monomial, value in space.terms(vector).items():
-            rest[monomial] = rest.get(monomial, 0) + weight * value
+            term = weight * value
+            if sp.denom(value).free_symbols:
+                # The member's scale is arbitrary, and its divisor would be a false pole.
+                term = min(sp.expand_mul(term, deep=False), term, key=sp.count_ops)
+            rest[monomial] = rest.get(monomial, 0) + term
     total = space.family.expression(rest)
     return total if total.is_Matrix and not named else sp.Add(*named, total if rest else 0)

@@ -123,3 +123,10 @@ def test_a_log_contract_has_a_closed_form():
     u = sp.Function("u")(a, t)
     price = ls.solve(sp.Eq(u.diff(t), a**2 * u.diff(a, 2) / 2), t).apply(sp.log(a / k))
     assert sp.expand(price) == sp.log(a) + sp.log(1 / k) - t / 2
+
+
+def test_crossed_fields_have_no_pole_at_zero_field():
+    x, p, y, q = sp.symbols("x p y q", commutative=False)
+    H = (p + c * y) ** 2 / 2 + (q - c * x) ** 2 / 2 - k * x
+    moved = ls.solve(H, t, relations={(x, p): sp.I, (y, q): sp.I}, schrodinger=True).heisenberg(x)
+    assert sp.expand(moved.subs(k, 0).coeff(q) - (1 - sp.cos(2 * c * t)) / (2 * c)) == 0

@@ -5,6 +5,7 @@ At the series of one individual, that is the generating function of a random num
 
 from functools import reduce
 from math import prod
+from string import ascii_letters
 
 import numpy as np
 from scipy import special
@@ -66,8 +67,8 @@ def katz_term(law: Law, base: Series, result: Array, state: Box) -> Array:
     """
     axis = next(axis for axis, n in enumerate(state) if n)
     left, right, lows = overlap(base.terms, result, state)
-    axes = [*range(len(state)), ...]
-    sums = np.einsum(left, axes, right, axes, [axis, ...])
+    axes = ascii_letters[: len(state)]
+    sums = np.einsum(f"{axes}...,{axes}...->{axes[axis]}...", left, right)
     share = np.arange(lows[axis], lows[axis] + len(sums)) / state[axis]
     if law.family == "poisson":
         return law.size * (share @ sums)
@@ -96,7 +97,7 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
     if not len(axes) or max(base.extent) > 2 or (law.family != "poisson" and np.ptp(size)):
         return None
     slopes = [law.chance * base.terms[tuple(np.eye(len(box), dtype=int)[axis])] for axis in axes]
-    is_used = base.terms.reshape(*base.extent, -1).any(axis=-1)
+    is_used = np.count_nonzero(base.terms, axis=-1)
     if is_used[np.indices(base.extent).sum(axis=0) > 1].any():
         return None
     counts = np.arange(1.0, sum(box[axis] - 1 for axis in axes) + 1)
@@ -122,10 +123,8 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
             1 + 0 * constant,
             [line.reshape(*shape, line.shape[1])],
         )
-    places = np.indices(
-        np.minimum(np.where(np.array(base.extent) > 1, box, 1), np.count_nonzero(ratios) + 1),
-        sparse=True,
-    )
+    longest = np.count_nonzero(ratios) + 1
+    places = np.ix_(*(np.arange(min(n, longest) if k in axes else 1) for k, n in enumerate(box)))
     log_shared = logs[sum(places)] - sum(logs[own] for own in places)
     # Each line starts as high as the shared factor goes, so it underflows only where its terms do.
     headroom, lines = np.max(log_shared.real, initial=0), []

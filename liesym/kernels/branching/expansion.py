@@ -216,8 +216,9 @@ def advance_series(
         gain = padded_sum(gain, own)
         for axis, terms in enumerate(along_axes):
             ledger.note((number, axis), block, terms)
-    for kind, series in psi.items():
-        ledger.note(kind, block, series.terms)
+    # A layer is judged as a whole, since its remote members start from next to nothing.
+    for layer in process.layers:
+        ledger.note(layer[0], block, reduce(np.add, (psi[kind].terms for kind in layer)))
     ends = {kind: Series(x.terms[..., -1].copy(), x.u[..., -1]) for kind, x in psi.items()}
     for kind, end in ends.items() if ledger.marks_underflow else ():
         end.terms[(end.terms == 0) & psi[kind].terms.any(axis=-1)] = UNDERFLOW_MARK

@@ -123,7 +123,7 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
             1 + 0 * constant,
             [line.reshape(*shape, line.shape[1])],
         )
-    longest = np.count_nonzero(ratios) + 1
+    longest = int(np.count_nonzero(ratios)) + 1
     places = np.ix_(*(np.arange(min(n, longest) if k in axes else 1) for k, n in enumerate(box)))
     log_shared = logs[sum(places)] - sum(logs[own] for own in places)
     # Each line starts as high as the shared factor goes, so it underflows only where its terms do.

@@ -125,6 +125,8 @@ class Derivation:
         if population and population.feedback_size > _MOST_REFINED:
             # Taken apart, such reactions never close, and finding that out can take minutes.
             choices = ("minimal", None, Limits(_SMALL_DIMENSION, effort=_SMALL_EFFORT))
+        elif population and population.parent_count > _MOST_CLOSED:
+            choices = (None, None, Limits(effort=_SMALL_EFFORT))
         try:
             return self._for_events(_PRODUCT) or factorise(self.model, *choices)
         except NotClosedError as refusal:

@@ -175,6 +175,12 @@ class Population:
         )
 
     @property
+    def parent_count(self) -> int:
+        """The most species in one group whose individuals can leave several."""
+        parents = {channel.source for channel in self.channels if channel.multiplies}
+        return max((len(parents.intersection(group)) for group in self.groups()), default=0)
+
+    @property
     def feedback_size(self) -> int:
         """The most species in one layer within which individuals multiply."""
 

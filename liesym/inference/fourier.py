@@ -90,6 +90,8 @@ class _Recursion:
         self.setting, self.chains, self.tilt = setting, chains, tilt
         self.margin = np.zeros(len(chains.species))
         self.families = [setting.process.closed_family(index) for index in chains.species]
+        # At p = 1, say, the state next to a certain one has no weight but has a derivative.
+        self.pad = int(bool(setting.wrt))
         self.total, self.numbers = np.zeros(setting.jets), 0
 
     def run(self, layers: list[Array]) -> Array:
@@ -143,7 +145,8 @@ class _Recursion:
         """The start's own probabilities are known, so they need no transform."""
         mean, covariance = self.tilt.means[layer, -1], self.tilt.covariances[layer, -1]
         is_certain = np.diagonal(covariance, axis1=1, axis2=2) == 0
-        bottom, top = (np.where(is_certain, np.round(mean), end) for end in (0, np.inf))
+        bottom = np.maximum(np.round(mean) - self.pad, 0) * is_certain
+        top = np.where(is_certain, np.round(mean) + self.pad, np.inf)
         while True:
             window = self._window(layer, mean, covariance, bottom, top)
             step = self._observed(layer, window, None, np.ones(1), np.zeros(len(layer)))
@@ -166,7 +169,7 @@ class _Recursion:
         for axis, family in enumerate(self.families):
             if family is not None:
                 totals = source.states @ np.isin(self.chains.species, family)
-                top[:, axis] = (totals * (weights > _ROUNDING)).max(axis=1)
+                top[:, axis] = (totals * (weights > _ROUNDING)).max(axis=1) + self.pad
         # The phase of z^n has a rounding error in proportion to n.
         floor = _ALIASING + 2 * _ROUNDING * (highest.sum(axis=1) + mean.sum(axis=1))
         earlier = np.full(mean.shape, np.inf)
@@ -243,7 +246,7 @@ class _Recursion:
             raise self._improbable(layer[is_lost.argmax()])
         self.total[0] += peak.sum() + np.log(mass).sum()
         gains /= mass[:, None]
-        kept, places = window.trimmed(filtered := predicted * gains)
+        kept, places = window.trimmed(filtered := predicted * gains, self.pad)
         filtered = np.take_along_axis(filtered, places, axis=1)
         error = noise / mass + lost + NEGLIGIBLE * sum(window.shape)
         return _Step(window, flow, evidence, gains, kept, places, filtered, error)

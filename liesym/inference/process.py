@@ -55,6 +55,9 @@ class Process:
             **{name: (fixed(initial.get(name, 0)),) for name in self.species},
             **model._starts,
         }
+        network = model._network
+        self.other_names = {*network.defaults, *network.observables} if network else set()
+        """Values and rules of the model, of which some may be no parameter or quantity."""
         self.stated_starts = {*initial, *model._starts}
         self.start_names = names_in(law for laws in self.starts.values() for law in laws)
         self.observation_names = {name: names_in(x.laws) for name, x in self.quantities.items()}

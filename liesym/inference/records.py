@@ -180,7 +180,14 @@ def _warn_of_near_misses(unused: list[str], process: Process, table: Table) -> N
     for name in unused:
         # A header often carries a unit or a suffix, as in "M (molecules)" or "M_count".
         words = [word for word in re.split(r"[\W_]+|(?<=\D)(?=\d+$)", name) if word in known]
-        if meant := near_miss(name, known) or next(iter(words), None):
+        if name in process.other_names:
+            warnings.warn(
+                f"The column {name!r} of {table.origin} is not used, because the model fixes "
+                f"{name}. If it is a rule, delete the rule. If it is an initial count, write that "
+                f"start as ~ binomial({name}, 1).",
+                stacklevel=5,
+            )
+        elif meant := near_miss(name, known) or next(iter(words), None):
             kind = "quantity" if meant in process.quantities else "parameter"
             warnings.warn(
                 f"The column {name!r} of {table.origin} is not used, though its name is close to "

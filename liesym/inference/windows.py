@@ -35,13 +35,14 @@ class Window(NamedTuple):
         centred = offsets - (mean := weights @ offsets)[:, None]
         return self.low + mean, (centred * weights[..., None]).swapaxes(1, 2) @ centred
 
-    def trimmed(self, weights: Array) -> tuple["Window", Array]:
+    def trimmed(self, weights: Array, pad: int) -> tuple["Window", Array]:
         """The part in which the weights are not negligible, and its places [chain, state] here."""
         firsts, shape = [], []
         for axis, size in enumerate(self.shape):
             marginal = self.marginal(abs(weights), axis)
             matters = marginal >= NEGLIGIBLE * marginal.max(axis=1, keepdims=True)
             first, end = matters.argmax(axis=1), size - matters[:, ::-1].argmax(axis=1)
+            first, end = np.maximum(first - pad, 0), np.minimum(end + pad, size)
             shape.append(int((end - first).max()))
             firsts.append(np.minimum(first, size - shape[-1]))
         inner = Window(np.transpose(firsts), tuple(shape))

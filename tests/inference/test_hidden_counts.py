@@ -273,3 +273,14 @@ def test_a_heavy_tail_that_is_counted_twice():
     prior = model.compile()(m=5).pmf(10, 0, n[-1])
     assert likelihood(m=5) == close(np.log(prior @ (binomial(30, n, 0.2) * binomial(25, n, 0.2))))
     assert_gradient(likelihood, {"m": 5})
+
+
+@pytest.mark.parametrize(
+    ("name", "edge", "step"), [("p", 1, -1e-7), ("first", 0, 1e-7), ("r", 0, 1e-7)]
+)
+def test_a_derivative_on_a_bound_is_one_sided(method, name, edge, step):
+    likelihood = ls.likelihood(solved(OPEN), {"t": [1, 2], "y": [4, 3]})
+    value, gradient = likelihood.grad({name: edge})
+    assert gradient[name] == pytest.approx(
+        (likelihood({name: edge + step}) - value) / step, rel=1e-4
+    )

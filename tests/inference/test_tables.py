@@ -79,6 +79,13 @@ def test_a_column_that_nearly_matches_is_not_ignored_in_silence(arrivals, name):
         ls.likelihood(arrivals, {"t": [1], "X": [1], name: [3]})
 
 
+def test_a_column_that_the_model_overrules_is_pointed_out():
+    with pytest.warns(UserWarning, match="the model fixes cells"):
+        ls.likelihood(
+            ls.reactions("X -> ; X; X = cells; cells = 9"), {"t": [1], "X": [1], "cells": [3]}
+        )
+
+
 def test_subjects_that_differ_only_in_spelling_are_pointed_out(arrivals):
     with pytest.warns(UserWarning, match="'Bern' and 'bern'"):
         ls.likelihood(arrivals, {"site": ["Bern", "bern"], "t": [1, 2], "X": [1, 2]}, by="site")

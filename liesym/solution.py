@@ -1,14 +1,15 @@
 """``solve``, and the object that it returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal
 
 import sympy as sp
 
 from liesym.algebra.closure import Limits
 from liesym.algebra.lie_algebra import LieAlgebra, operator_list
 from liesym.algebra.truncation import Truncate
+from liesym.derivation.factorisation import Basis
 from liesym.derivation.generating.substitution import Initial, Names
 from liesym.derivation.heisenberg import heisenberg
 from liesym.derivation.matrix import Spins, propagator_matrix
@@ -23,8 +24,6 @@ from liesym.protocol import SolverType
 
 if TYPE_CHECKING:
     from liesym.derivation.verification.verify import Verification
-
-Basis: TypeAlias = Sequence[Operator] | Literal["minimal", "terms"] | None
 
 
 class Solution(Displayed):

@@ -16,7 +16,7 @@ from liesym.algebra.truncation import Truncate, truncation_limits
 from liesym.display import Displayed, TypesetList
 from liesym.errors import ModelError
 from liesym.operators.atoms import survey
-from liesym.operators.expressions import Operator, Scalar, as_expression
+from liesym.operators.expressions import Operator, Scalar, as_expression, unused_name
 from liesym.operators.matrices import Matrices
 from liesym.operators.normal_form import BurstFunction, normal_form
 from liesym.operators.recognition import Relations, check_member, family_of
@@ -208,10 +208,7 @@ class LieAlgebra(Displayed):
         taken = {symbol.name for constant in constants for symbol in constant.free_symbols}
         taken.update(str(element.label) for element in self._elements)
         taken.update(str(x) for x in getattr(self._space.family, "variables", ()))
-        name = "x"
-        while name in taken:
-            name += "'"
-        return sp.Symbol(name)
+        return sp.Symbol(unused_name("x", taken))
 
     def _coordinates(self, operator: Operator) -> Vector:
         expression = as_expression(operator, "An operator")

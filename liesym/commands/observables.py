@@ -14,13 +14,12 @@ from liesym.report.statistics import LinearRule
 def linear_rules(network: Network, names: Sequence[str], times: Array) -> dict[str, LinearRule]:
     """Those of the ``names`` that are linear in the counts. An observation stands for itself."""
     counts = [sp.Symbol(name) for name in network.species]
-    defaults = {sp.Symbol(name): value for name, value in network.defaults.items()}
     rules = {}
     for name in names:
         if name not in network.observables:
             rules[name] = LinearRule({name: 1.0})
             continue
-        rule = substitute(network.observables[name], defaults)
+        rule = network.at_defaults(network.observables[name])
         if not rule.is_polynomial(*counts):
             continue
         weights = {count.name: rule.diff(count) for count in counts if rule.has(count)}

@@ -5,7 +5,6 @@ from argparse import Namespace
 from dataclasses import replace
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from liesym.commands import values
 from liesym.errors import ModelError
@@ -14,6 +13,7 @@ from liesym.models.loading import example_names, example_text, read_network
 from liesym.models.network import TIME, Network, NetworkModel
 from liesym.models.source import Place, suggestion
 from liesym.models.text import read_formula, read_text
+from liesym.operators.expressions import all_names
 from liesym.solution import Solution, solve
 
 
@@ -56,12 +56,12 @@ def _with_settings(network: Network, texts: dict[str, str], for_solver: bool) ->
     given = {name: read_formula(text, f"--set {name}") for name, text in texts.items()}
     formulas = {name: value for name, value in given.items() if not value.is_number}
     for name, formula in formulas.items():
-        if clash := sorted(_names(formula) & {*network.species, *formulas}):
+        if clash := sorted(all_names([formula]) & {*network.species, *formulas}):
             raise ModelError(
                 f"--set {name} holds {clash[0]}. A formula may hold t, and parameters that are "
                 "numbers; put anything else in the model file."
             )
-    known = network.names().union(*map(_names, formulas.values())) - {TIME.name}
+    known = (network.names() | all_names(formulas.values())) - {TIME.name}
     for name in given:
         _check_settable(name, known, network)
     numbers = {name: value for name, value in given.items() if name not in formulas}
@@ -69,10 +69,6 @@ def _with_settings(network: Network, texts: dict[str, str], for_solver: bool) ->
     for replacements in filter(None, (formulas, {} if for_solver else numbers)):
         network = _with_formulas(network, replacements)
     return network
-
-
-def _names(formula: sp.Basic) -> set[str]:
-    return {atom.name for atom in formula.atoms(sp.Symbol, AppliedUndef)}
 
 
 def parameters_in(network: Network) -> set[str]:

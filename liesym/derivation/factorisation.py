@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Literal, TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -25,6 +25,7 @@ from liesym.models.model import Model, NormalForm
 from liesym.operators.atoms import Survey, survey
 from liesym.operators.conserved import Sectors, conserved_numbers
 from liesym.operators.differential import Differential
+from liesym.operators.expressions import Operator
 from liesym.operators.family import Terms
 from liesym.operators.growth import with_exponentials
 from liesym.operators.normal_form import BurstFunction, normal_form
@@ -34,10 +35,12 @@ from liesym.operators.tensor import parts_of
 from liesym.operators.validation import parameters_of
 from liesym.operators.weyl import Weyl
 
+Basis: TypeAlias = Sequence[Operator] | Literal["minimal", "terms"] | None
 
-def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> Product:
+
+def factorise(model: Model, basis: Basis, truncate: Truncate, limits: Limits) -> Product:
     """Choose the factors. ``basis`` is a list of operators, "minimal", "terms" or None."""
-    given = [] if basis is None or isinstance(basis, str) else basis
+    given = _listed(basis)
     form = model._normal_form(given)
     try:
         return _factorised(model, form, basis, truncate, limits)
@@ -50,6 +53,11 @@ def factorise(model: Model, basis: Any, truncate: Truncate, limits: Limits) -> P
         raise refusal from None
 
 
+def _listed(basis: Basis) -> list[sp.Expr]:
+    """The operators that the user has given as factors."""
+    return [] if basis is None or isinstance(basis, str) else list(basis)
+
+
 def _over_conserved(model: Model, form: NormalForm, given: list[sp.Expr]) -> NormalForm | None:
     """A Hamiltonian with its conserved numbers of quanta as scalars, if it has any."""
     modes = parts_of(form.family)[0]
@@ -57,11 +65,8 @@ def _over_conserved(model: Model, form: NormalForm, given: list[sp.Expr]) -> Nor
         return None
     inner = with_ladders(form.family)
     terms = normal_form(with_exponentials(model.generator, model.time), inner)
-    if not (
-        sums := conserved_numbers(
-            inner, [*terms, *(m for X in given for m in normal_form(X, inner))]
-        )
-    ):
+    monomials = [*terms, *(m for X in given for m in normal_form(X, inner))]
+    if not (sums := conserved_numbers(inner, monomials)):
         return None
     found = survey([model.generator, *given])
     taken = {*_scalar_names(found, model), *found.names(), *modes.species}
@@ -71,9 +76,9 @@ def _over_conserved(model: Model, form: NormalForm, given: list[sp.Expr]) -> Nor
 
 
 def _factorised(
-    model: Model, form: NormalForm, basis: Any, truncate: Truncate, limits: Limits
+    model: Model, form: NormalForm, basis: Basis, truncate: Truncate, limits: Limits
 ) -> Product:
-    given = [] if basis is None or isinstance(basis, str) else basis
+    given = _listed(basis)
     monomials = [*form.terms, *(m for X in given for m in _constant_terms(X, form, model))]
     if isinstance(form.family, Differential):
         form.family.check_time(model.time)
@@ -178,9 +183,9 @@ def _unknowns(size: int, t: sp.Symbol, taken: set[str]) -> tuple[sp.Expr, ...]:
     return tuple(sp.Function(name)(t) for name in names)
 
 
-def generating_variables(model: Model, basis: Any) -> tuple[sp.Symbol, ...]:
+def generating_variables(model: Model, basis: Basis) -> tuple[sp.Symbol, ...]:
     """The arguments of the generating function, under names that are not the user's."""
-    given = [] if basis is None or isinstance(basis, str) else basis
+    given = _listed(basis)
     taken = {*_scalar_names(survey([model.generator, *given]), model), *model.species}
     suffixes = [""] if len(model.species) == 1 else [f"_{name}" for name in model.species]
     return tuple(map(sp.Symbol, _free_names("zsw", suffixes, taken)))

@@ -284,3 +284,8 @@ def with_names(expression: sp.Basic, formulas: Mapping[str, sp.Basic]) -> sp.Bas
         if call.name in formulas
     }
     return substitute(expression, calls | {sp.Symbol(name): x for name, x in formulas.items()})
+
+
+def with_positive_symbols(value: sp.Expr) -> sp.Expr:
+    """The value with every symbol taken as positive, so that SymPy may tell its sign."""
+    return value.xreplace({symbol: sp.Dummy(positive=True) for symbol in value.free_symbols})

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
-from liesym.models.arithmetic import TIME
+from liesym.models.arithmetic import TIME, with_positive_symbols
 from liesym.models.events import Change, Schedule
 from liesym.models.propensity import linear_terms
 
@@ -49,7 +49,7 @@ class Onsets:
 
     def _sign(self, scale: sp.Expr) -> int:
         """That of a scale of time, whose parameters are positive unless the model says not."""
-        signs = {sp.sign(_with_positive_symbols(x)) for x in (scale, self._at_defaults(scale))}
+        signs = {sp.sign(with_positive_symbols(x)) for x in (scale, self._at_defaults(scale))}
         if signs not in ({1}, {-1}):
             raise UnlistedError
         return int(signs.pop())
@@ -218,7 +218,3 @@ def _turns_true(before: Boolean, at: Boolean, after: Boolean) -> Boolean:
         return new & ~sp.And(*set(sp.And.make_args(old)) - set(sp.And.make_args(new)))
 
     return rises(before, at) | rises(at, after)
-
-
-def _with_positive_symbols(value: sp.Expr) -> sp.Expr:
-    return value.xreplace({symbol: sp.Dummy(positive=True) for symbol in value.free_symbols})

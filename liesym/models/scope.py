@@ -178,6 +178,5 @@ def _apply(name: str, arguments: list[sp.Basic]) -> sp.Basic:
 
 
 def _is_never_negative(value: sp.Basic) -> bool:
-    positive = {symbol: sp.Dummy(positive=True) for symbol in value.free_symbols}
     with arithmetic.evaluating("%"):
-        return bool(arithmetic.as_quantity(value).xreplace(positive).is_nonnegative)
+        return bool(arithmetic.with_positive_symbols(arithmetic.as_quantity(value)).is_nonnegative)

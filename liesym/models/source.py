@@ -1,13 +1,12 @@
 """Places in a model's source, and the errors that point at them."""
 
 import difflib
-import inspect
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from liesym.errors import ModelError
+from liesym.operators.expressions import warn
 
 _EXCERPT_WIDTH = 80
 
@@ -35,10 +34,7 @@ class Place:
 
     def warn(self, message: str) -> None:
         """Warn about this place, from the line of the user's program that loaded the model."""
-        frame, level = inspect.currentframe(), 1
-        while frame and frame.f_globals.get("__name__", "").startswith("liesym."):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(f"{self.heading}: {message}", stacklevel=level)
+        warn(f"{self.heading}: {message}")
 
     def _excerpt(self) -> str:
         if not self.line:

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import sympy as sp
@@ -85,6 +85,18 @@ def switches(cases: Sequence[sp.Tuple]) -> list[tuple[sp.Expr, sp.Expr]]:
 def all_names(expressions: Iterable[sp.Basic]) -> set[str]:
     """Those of the symbols, bound ones too, and of the undefined functions."""
     return {atom.name for each in expressions for atom in each.atoms(sp.Symbol, AppliedUndef)}
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """The name, primed until it is nobody else's."""
+    while name in taken:
+        name += "'"
+    return name
+
+
+def integration_variables(expression: sp.Basic) -> set[sp.Symbol]:
+    """The variables that its integrals bind."""
+    return {u for integral in expression.atoms(sp.Integral) for u in integral.variables}
 
 
 def collected(terms: Iterable[tuple[Key, sp.Expr]]) -> dict[Key, sp.Expr]:

@@ -39,7 +39,7 @@ class NamedOperator(sp.Symbol):
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> "NamedOperator":
         return type(self)(self.name, *self.content._subs(old, new))
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: object) -> str:
         return name_as_latex(self.name)
 
     def _repr_latex_(self) -> str:
@@ -92,7 +92,7 @@ class Superoperator(NamedOperator):
     def operators(self) -> tuple[sp.Expr, ...]:
         return self.content.args[isinstance(self, Defined) :]
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: object) -> str:
         return superoperator_as_latex(self)
 
     def _repr_latex_(self) -> str:

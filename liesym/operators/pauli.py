@@ -18,6 +18,7 @@ _LETTERS = {
     "SigmaPlus": {_X: sp.S.Half, _Y: sp.I / 2},
     "SigmaMinus": {_X: sp.S.Half, _Y: -sp.I / 2},
 }
+_COMPONENTS = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
 _UP, _DOWN = 1, 2
 _LADDER_LETTERS = {
     "SigmaX": {_UP: 1, _DOWN: 1},
@@ -37,6 +38,11 @@ _LADDER_PRODUCTS: dict[tuple[int, int], Terms] = {
     (_Z, _DOWN): {_DOWN: -1},
     (_Z, _Z): {0: 1},
 }
+
+
+def pauli_component(node: sp.Basic) -> str:
+    """The subscript of a Pauli operator: x, y, z, + or -."""
+    return _COMPONENTS[type(node).__name__.removeprefix("Sigma")]
 
 
 def site_name(atom: sp.Basic) -> str:

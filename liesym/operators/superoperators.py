@@ -11,10 +11,8 @@ from liesym.operators.family import Family, Monomial, Products, Terms
 from liesym.operators.matrices import Matrices
 from liesym.operators.named import Commutation, Dissipator, Sandwich
 from liesym.operators.normal_form import normal_form
-from liesym.operators.pauli import site_name
+from liesym.operators.pauli import pauli_component, site_name
 from liesym.operators.tensor import parts_of
-
-_PAULI_NAMES = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
 
 
 class Superoperators(Family):
@@ -116,7 +114,7 @@ def operator_text(X: sp.Expr) -> str:
     for node in sp.preorder_traversal(X):
         if kind_of(node) == "pauli":
             site = f"({site_name(node)})" if site_name(node) else ""
-            letter = _PAULI_NAMES[type(node).__name__.removeprefix("Sigma")]
+            letter = pauli_component(node)
             names[node] = sp.Symbol(f"sigma_{letter}{site}", commutative=False)
         elif kind_of(node) == "spin":
             letter = type(node).__name__[1:-2].replace("plus", "+").replace("minus", "-")

@@ -7,6 +7,7 @@ from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 from liesym.operators.atoms import Survey, survey
+from liesym.operators.expressions import integration_variables
 from liesym.operators.named import Jump
 from liesym.operators.recognition import (
     Relations,
@@ -55,7 +56,7 @@ def check_time(found: Survey, t: sp.Symbol, relations: Relations | None) -> None
 def _check_functions(found: Survey, t: sp.Symbol) -> None:
     for scalar in found.scalars:
         # Inside a definite integral a rate function is applied to the variable of integration.
-        times = [t, *(u for part in scalar.atoms(sp.Integral) for u in part.variables)]
+        times = [t, *integration_variables(scalar)]
         for call in _sorted_atoms([scalar], AppliedUndef):
             if len(call.args) != 1 or not any(_is_clock(call.args[0], u) for u in times):
                 raise ModelError(

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from liesym.derivation.integration.terms import exceeds, reduced, size
-from liesym.operators.expressions import all_names
+from liesym.operators.expressions import all_names, integration_variables
 from liesym.report.exponents import integrated_rates, with_rate_named
 from liesym.report.names import symbol_latex
 from liesym.report.record import Formula
@@ -100,7 +100,7 @@ class _Namer:
         self, whole: sp.Tuple, t: sp.Symbol, earlier: Sequence[sp.Symbol], names: Names
     ) -> None:
         self.t, self.names = t, names
-        self.bound = sorted({u for x in whole.atoms(sp.Integral) for u in x.variables}, key=str)
+        self.bound = sorted(integration_variables(whole), key=str)
         self.times = [*earlier, *self.bound, t]
         self.indices = sorted({i for x in whole.atoms(sp.Sum) for i in x.variables}, key=str)
         self.definitions: list[Formula] = []

@@ -21,7 +21,6 @@ from liesym.report.record import (
     Heading,
     Listing,
     Notation,
-    Omitted,
     Report,
     listed,
     prose,
@@ -62,9 +61,9 @@ def equations_section(derivation: Derivation, G: sp.FunctionClass, detail: Detai
         Heading("Characteristics"),
         prose(
             "Individuals act independently, so the propagator sends a generating function ",
-            G(*_few(z, detail)),
+            G(*detail.few(z)),
             " to ",
-            image * G(*_few(starts, detail)),
+            image * G(*detail.few(starts)),
             ". Here ",
             psi[0],
             " is the generating function of the descendants at ",
@@ -96,7 +95,7 @@ def layers_section(derivation: Derivation, detail: Detail) -> Report:
             continue
         number, layer = item
         monomials = layer_monomials(population, layer)
-        words = [f"Layer {number} holds ", *listed(_few([unknowns[j] for j in layer], detail))]
+        words = [f"Layer {number} holds ", *listed(detail.few([unknowns[j] for j in layer]))]
         if monomials and (earlier := first_with.setdefault(monomials, number)) != number:
             report.append(prose(*words, f", with the vector fields of layer {earlier}."))
         else:
@@ -136,16 +135,12 @@ def _is_quick(derivation: Derivation) -> bool:
     return len(derivation.variables) <= _QUICK_SPECIES and not exceeds(rates, _QUICK_NODES)
 
 
-def _few(items: Sequence[sp.Basic], detail: Detail) -> list[sp.Basic]:
-    return [Omitted() if item is None else item for item in detail.sample(items)]
-
-
 def _solved(lines: list[Formula], detail: Detail) -> Report:
     report = detail.formulas([x for x in lines if x.left != x.right], "solution.to_latex()")
     if numerical := [x.right for x in lines if x.left == x.right]:
         words = "; a generated solver integrates numerically."
         report.append(
-            prose("No short formula was found for ", *listed(_few(numerical, detail)), words)
+            prose("No short formula was found for ", *listed(detail.few(numerical)), words)
         )
     return report
 

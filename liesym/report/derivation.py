@@ -25,7 +25,6 @@ from liesym.report.record import (
     Formula,
     Formulas,
     Heading,
-    Omitted,
     Report,
     listed,
     prose,
@@ -135,8 +134,7 @@ def _adjoint_section(derivation: Derivation, detail: Detail) -> Report:
 def _product_section(derivation: Derivation, detail: Detail) -> Report:
     pairs = zip(derivation.product.unknowns, derivation.algebra._elements, strict=True)
     factors = [Exponential(g, element.shown) for g, element in pairs]
-    shown = [Omitted() if factor is None else factor for factor in detail.sample(factors)]
-    shown = inflow_factors(derivation) + shown
+    shown = inflow_factors(derivation) + detail.few(factors)
     _, U = sections.generator_and_propagator(derivation.model)
     product = detail.formulas([Formula(U, sp.Mul(*shown))], "solution.propagator")
     if _hides_its_terms(derivation):
@@ -208,7 +206,7 @@ def _coefficients_section(derivation: Derivation, names: Names, detail: Detail) 
     linear = LinearForms(derivation.integrated, unknowns, names)
     report: Report = []
     if numerical := [g for g, value in pairs if value == g]:
-        shown = [Omitted() if g is None else g for g in detail.sample(numerical)]
+        shown = detail.few(numerical)
         words = "; a generated solver integrates numerically."
         report.append(prose("No closed form was found for ", *listed(shown), words))
     known = [Formula(g, linear.short(value)) for g, value in pairs if value != g]

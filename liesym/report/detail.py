@@ -33,6 +33,10 @@ class Detail:
             return list(items)
         return [*items[: self.items // 3], None, *items[-_ITEMS_AT_THE_END:]]
 
+    def few(self, items: Sequence[sp.Basic]) -> list[sp.Basic]:
+        """The sample of some expressions, with a mark for those between."""
+        return [Omitted() if item is None else item for item in self.sample(items)]
+
     def shortened(self, formula: Formula | None) -> Formula:
         if formula is None:
             return Formula(None, Omitted())
@@ -53,7 +57,7 @@ class Detail:
 
     def listing(self, items: Sequence[sp.Basic], whole: str) -> Report:
         """Short formulas with commas between them."""
-        shown = [Omitted() if item is None else item for item in self.sample(items)]
+        shown = self.few(items)
         report = self.formulas([Formula(None, Listing(*shown))], whole)
         return report if shown == list(items) else [report[0], self.note(whole)]
 

@@ -1,6 +1,7 @@
 """Expressions on one line, as LaTeX."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
@@ -10,8 +11,9 @@ from sympy.printing.latex import LatexPrinter
 from liesym.operators.atoms import quantum_classes
 from liesym.operators.evolution import OfVariable, Partial
 from liesym.operators.named import Superoperator
+from liesym.operators.pauli import pauli_component
 from liesym.report.names import operator_latex, symbol_latex, with_superscript
-from liesym.report.printers import ordered_terms, pauli_component, reaction_side, series_parts
+from liesym.report.printers import ordered_terms, reaction_side, series_parts
 from liesym.report.quantum import superoperator_latex
 from liesym.report.widths import latex_width
 
@@ -29,7 +31,7 @@ class MathPrinter(LatexPrinter):
         # A thin space keeps names of several letters apart.
         self._settings["mul_symbol_latex"] = r"\, "
 
-    def _as_ordered_terms(self, total: sp.Expr, order: Any = None) -> list[sp.Expr]:
+    def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return ordered_terms(total)
 
     def _print(self, node: Any, **options: Any) -> str:
@@ -57,7 +59,7 @@ class MathPrinter(LatexPrinter):
             return operator_latex(node.args[0].name)
         return super()._print(node, **options)
 
-    def _list(self, items: Any) -> str:
+    def _list(self, items: Iterable[sp.Basic]) -> str:
         return ", ".join(map(self._print, items))
 
     def _print_Derivative(self, derivative: sp.Derivative) -> str:

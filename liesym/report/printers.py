@@ -1,5 +1,6 @@
 """Expressions on one line as terminal text, and the conventions that LaTeX shares."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
@@ -8,13 +9,8 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from liesym.operators.atoms import quantum_classes
+from liesym.operators.pauli import pauli_component
 from liesym.report.record import Ket, Law
-
-_COMPONENTS = {"X": "x", "Y": "y", "Z": "z", "Plus": "+", "Minus": "-"}
-
-
-def pauli_component(node: sp.Basic) -> str:
-    return _COMPONENTS[type(node).__name__.removeprefix("Sigma")]
 
 
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
@@ -51,7 +47,7 @@ def series_parts(series: sp.hyper) -> tuple[int, int, list[sp.Tuple]]:
 class TextPrinter(StrPrinter):
     """Plain ASCII around the names as they were typed, so that any terminal can show it."""
 
-    def _as_ordered_terms(self, total: sp.Expr, order: Any = None) -> list[sp.Expr]:
+    def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return ordered_terms(total)
 
     def _print(self, node: Any, **options: Any) -> str:
@@ -65,7 +61,7 @@ class TextPrinter(StrPrinter):
             return "".join(char if char.isprintable() else "?" for char in node.name)
         return super()._print(node, **options)
 
-    def _list(self, items: Any) -> str:
+    def _list(self, items: Iterable[sp.Basic]) -> str:
         return ", ".join(map(self._print, items))
 
     def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:

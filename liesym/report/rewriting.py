@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
+from liesym.operators.expressions import integration_variables
 from liesym.report.record import Block, Formula, Formulas, Grid, Prose, Report
 
 
@@ -40,7 +41,7 @@ def with_time_first(report: Report, t: sp.Symbol) -> Report:
     def turned(expression: sp.Basic) -> sp.Basic:
         if not expression.has(sp.Piecewise):
             return expression
-        times = [t, *(u for node in expression.atoms(sp.Integral) for u in node.variables)]
+        times = [t, *integration_variables(expression)]
         tests = {
             test: test.reversed
             for test in expression.atoms(sp.Rel)

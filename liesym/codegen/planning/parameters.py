@@ -1,6 +1,6 @@
 """What a solver takes by name: parameters, defaults and limits on counts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import isfinite, prod
 from numbers import Integral
 from typing import Any
@@ -30,7 +30,9 @@ def variables_of(model: Model, product: Product | None = None) -> dict[str, sp.E
     return {name: found[name] for name in sorted(found) if name not in others}
 
 
-def checked_defaults(given: Mapping[str, Any], known: Any, kind: type) -> dict[str, Any]:
+def checked_defaults(
+    given: Mapping[str, Any], known: Collection[str], kind: type
+) -> dict[str, Any]:
     for name, value in given.items():
         if not (str(name) in known and isinstance(value, kind) and isfinite(given[name])):
             raise ModelError(

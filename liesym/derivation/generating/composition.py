@@ -7,7 +7,12 @@ import sympy as sp
 
 from liesym.derivation.generating.characteristics import Characteristics
 from liesym.derivation.generating.exponent import exponent_of
-from liesym.derivation.generating.field import Field, about_one, coefficients_in, field_of
+from liesym.derivation.generating.field import (
+    Field,
+    about_one,
+    coefficients_about_one,
+    field_of,
+)
 from liesym.derivation.generating.quadrature import EARLIER, NoFormula
 from liesym.derivation.integration.notation import working_form
 from liesym.derivation.integration.terms import exceeds
@@ -108,6 +113,6 @@ def _written(part: sp.Expr, amounts: dict[sp.Symbol, sp.Expr], field: Field) -> 
     z, times = field.variables, (field.time, EARLIER)
     if not part.is_polynomial(*z) or part.has(sp.RootSum):
         return part.xreplace(amounts)
-    polynomial = coefficients_in(part.xreplace({x: x + 1 for x in z}), z)
+    polynomial = coefficients_about_one(part, z)
     values = {p: tidy(tidy(c, *amounts).xreplace(amounts), *times) for p, c in polynomial.items()}
     return about_one(values, z)

@@ -17,11 +17,10 @@ from sympy.functions.special.bessel import BesselBase
 from sympy.printing.precedence import precedence
 from sympy.printing.printer import Printer
 
-from liesym.derivation.integration.terms import in_order
+from liesym.derivation.integration.terms import NOT_FINITE, in_order
 from liesym.derivation.verification.evaluation import Evaluator
 from liesym.errors import UnsupportedError
 
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 #: The step lies this many digits below those asked for, since the slope multiplies it.
 _GUARD_DIGITS = 8
 #: A pole of order k costs k times the digits of the step, so these reach an order of about 30.
@@ -52,7 +51,7 @@ class Continuous(sp.Expr):
     def doit(self, **_: object) -> sp.Expr:
         function, *values = self.args
         plain = function(*values)
-        return self if plain.has(*_NOT_FINITE) else plain
+        return self if plain.has(*NOT_FINITE) else plain
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         function, *values = self.args

@@ -10,7 +10,7 @@ from liesym.derivation.generating.field import (
     Field,
     Powers,
     about_one,
-    coefficients_in,
+    coefficients_about_one,
     evaluated,
     involved,
 )
@@ -147,7 +147,7 @@ def _less_one(value: sp.Expr, field: Field) -> sp.Expr:
         *z
     ):
         return value - 1
-    polynomial = coefficients_in(top.xreplace({x: x + 1 for x in z}), z)
+    polynomial = coefficients_about_one(top, z)
     return fractions[0] * about_one({p: tidy(c, *times) for p, c in polynomial.items()}, z)
 
 
@@ -167,7 +167,7 @@ def _integral(
         return shape * integrator.tidy(integrator.over(rate, EARLIER))
     if degree > 2 or not shape.is_polynomial(*z):
         return _logarithms_joined(integrator.over(rate * shape, EARLIER), z)
-    polynomial = coefficients_in(shape.xreplace({x: x + 1 for x in z}), z)
+    polynomial = coefficients_about_one(shape, z)
     values = {p: integrator.over(rate * value, EARLIER) for p, value in polynomial.items()}
     return about_one(
         {

@@ -176,6 +176,11 @@ def coefficients_in(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> Poly
     }
 
 
+def coefficients_about_one(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> Polynomial:
+    """A sum of products as a polynomial in z - 1, which ``about_one`` writes out again."""
+    return coefficients_in(expression.xreplace({z: z + 1 for z in variables}), variables)
+
+
 def _by_monomial(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> Mapping[sp.Expr, sp.Expr]:
     if not expression.has(*variables):
         return {sp.S.One: expression}

@@ -11,12 +11,13 @@ from liesym.derivation.generating.continuous import continuous
 from liesym.derivation.generating.exponent import exponent_of
 from liesym.derivation.generating.field import Field
 from liesym.derivation.generating.layers import is_worth_special_functions, solved_layers
-from liesym.derivation.generating.problem import Problem, unused_name
+from liesym.derivation.generating.problem import Problem
 from liesym.derivation.generating.quadrature import EARLIER, NoFormula
 from liesym.derivation.generating.substitution import Question
 from liesym.derivation.integration.primitive import nesting
 from liesym.derivation.integration.terms import TooLarge
 from liesym.errors import UnsupportedError
+from liesym.operators.expressions import unused_name
 
 
 def generating_function(problem: Problem, question: Question) -> sp.Expr:

@@ -8,7 +8,7 @@ from liesym.derivation.generating.characteristics import bernoulli
 from liesym.derivation.generating.exponent import geometric_mean
 from liesym.derivation.generating.field import Field, evaluated
 from liesym.derivation.generating.function import transport
-from liesym.derivation.generating.problem import Problem, unused_name
+from liesym.derivation.generating.problem import Problem
 from liesym.derivation.generating.quadrature import EARLIER, FormulaIntegrator, NoFormula
 from liesym.derivation.integration.conditions import distinct, generic_conditions
 from liesym.derivation.integration.definite import integrate
@@ -18,6 +18,7 @@ from liesym.derivation.integration.smooth import open_integral
 from liesym.derivation.integration.terms import TooLarge, reduced
 from liesym.derivation.integration.tidy import merged
 from liesym.derivation.product import Product
+from liesym.operators.expressions import unused_name
 
 
 @dataclass(frozen=True)

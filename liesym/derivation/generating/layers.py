@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from liesym.derivation.generating.characteristics import Characteristics, bernoulli
 from liesym.derivation.generating.exponent import exponent_of
 from liesym.derivation.generating.field import Field
-from liesym.derivation.generating.problem import Problem, unused_name
+from liesym.derivation.generating.problem import Problem
 from liesym.derivation.generating.quadrature import EARLIER, LayerIntegrator, NoFormula
 from liesym.derivation.integration.nested import integral
 from liesym.derivation.integration.primitive import Primitive, nesting
@@ -31,6 +31,7 @@ from liesym.derivation.integration.tidy import merged
 from liesym.derivation.odes.integrator import written_out
 from liesym.derivation.odes.system import solve_system
 from liesym.display import TypesetList
+from liesym.operators.expressions import unused_name
 from liesym.population.backward import backward_rate, backward_rates
 from liesym.population.record import Population
 

@@ -12,6 +12,7 @@ from liesym.derivation.generating.substitution import Question, mean_of, varianc
 from liesym.derivation.integration.notation import in_notation, names_in
 from liesym.derivation.product import Product
 from liesym.errors import UnsupportedError
+from liesym.operators.expressions import unused_name
 from liesym.population.record import Population
 
 
@@ -54,10 +55,3 @@ class Problem:
         taken, times = self.names | names_in([*others, *parts]), times or (self.population.time,)
         root = {ROOT: sp.Symbol(unused_name("x", taken))}
         return [in_notation(part, times, taken).xreplace(root) for part in parts]
-
-
-def unused_name(name: str, taken: frozenset[str]) -> str:
-    """The name, primed until it is nobody else's."""
-    while name in taken:
-        name += "'"
-    return name

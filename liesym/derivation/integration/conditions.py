@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.functions.special.bessel import AiryBase, BesselBase
 
 from liesym.derivation.integration.terms import exceeds, in_order, reduced
+from liesym.operators.expressions import integration_variables
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def _may_vanish(x: sp.Expr) -> bool:
 
 def _divisors(expression: sp.Basic, times: tuple[sp.Symbol, ...]) -> set[sp.Expr]:
     found = set()
-    times += tuple(v for integral in expression.atoms(sp.Integral) for v in integral.variables)
+    times += tuple(integration_variables(expression))
     for power in expression.atoms(sp.Pow):
         if power.exp.could_extract_minus_sign() and not power.base.has(*times):
             for factor in sp.Mul.make_args(reduced(power.base)):

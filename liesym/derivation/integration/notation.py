@@ -11,6 +11,7 @@ from liesym.derivation.integration.nested import integral
 from liesym.derivation.integration.primitive import Primitive
 from liesym.derivation.integration.terms import TooLarge, outer_terms, split_exponential
 from liesym.derivation.integration.tidy import balanced, merged, tidy
+from liesym.operators.expressions import integration_variables
 
 _RECIPROCALS = {sp.sech: sp.cosh, sp.csch: sp.sinh, sp.sec: sp.cos, sp.csc: sp.sin}
 
@@ -73,8 +74,7 @@ def in_notation(
 ) -> sp.Basic:
     """The expression with SymPy ``Integral``s, and no exponential split into two that overflow."""
     result = with_integrals(expression, times, taken)
-    bound = {u for x in result.atoms(sp.Integral) for u in x.variables}
-    return balanced(result, *times, *bound)
+    return balanced(result, *times, *integration_variables(result))
 
 
 def with_integrals(

@@ -5,16 +5,21 @@ import sympy as sp
 from liesym.derivation.integration.antiderivative import antiderivative
 from liesym.derivation.integration.conditions import Integrated, as_real, distinct, positive
 from liesym.derivation.integration.primitive import Primitive
-from liesym.derivation.integration.terms import TooLarge, linear_terms, reduced, slope
-
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
+from liesym.derivation.integration.terms import (
+    NOT_FINITE,
+    TooLarge,
+    linear_terms,
+    powers_of_zero,
+    reduced,
+    slope,
+)
 
 
 def smooth_integral(f: sp.Expr, u: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> Integrated:
     """The closed part between the limits, plus an open integral for each term that is left."""
     found = antiderivative(f, u)
     value, conditions = _between(found.closed, u, lower, upper)
-    if value.has(*_NOT_FINITE) or sp.false in conditions:
+    if value.has(*NOT_FINITE) or sp.false in conditions:
         return Integrated(open_integral(f, u, lower, upper))
     for kernel, constant in found.left.items():
         value += constant * Primitive.of(kernel, u, lower, upper)
@@ -41,7 +46,7 @@ def _between(
             value += constant * sp.log(_ratio(shape.args[0], u, lower, upper))
         else:
             value += constant * (_at(shape, u, upper) - _at(shape, u, lower))
-    zeros = {power: sp.S.Zero for power in value.atoms(sp.Pow) if power.base == 0}
+    zeros = powers_of_zero(value)
     complete = {f: sp.gamma(f.args[0]) for f in value.atoms(sp.uppergamma) if f.args[1] == 0}
     conditions = [positive(power.exp) for power in zeros] + [positive(f.args[0]) for f in complete]
     conditions += [positive(_ratio(base, u, lower, upper)) for base in _poles(closed, u)]
@@ -64,7 +69,7 @@ def _at(shape: sp.Expr, u: sp.Symbol, point: sp.Expr) -> sp.Expr:
 
 
 def _flat_zero(order: sp.Expr, cofactor: sp.Expr) -> sp.Expr:
-    return sp.nan if cofactor.has(*_NOT_FINITE) else sp.S.Zero**order
+    return sp.nan if cofactor.has(*NOT_FINITE) else sp.S.Zero**order
 
 
 def _ratio(base: sp.Expr, u: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:

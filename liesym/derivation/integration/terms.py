@@ -16,6 +16,7 @@ _MAX_FACTORED_SIZE = 250
 #: A common denominator with more factors than this is slow to multiply out.
 _MAX_DIVISORS = 7
 
+NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 _STEPS = (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.Piecewise, sp.Heaviside, sp.sign, sp.DiracDelta)
 _KINKS_AND_CUTS = (sp.Abs, sp.Min, sp.Max, sp.atan2, sp.acot, sp.arg)
 
@@ -46,6 +47,16 @@ def in_order(expressions: Iterable[sp.Basic]) -> list[sp.Basic]:
     return sorted(expressions, key=sp.default_sort_key)
 
 
+def masks_for(atoms: Iterable[sp.Expr]) -> dict[sp.Expr, sp.Symbol]:
+    """A new symbol to stand for each atom, named so that polynomials keep a fixed order."""
+    return {atom: sp.Dummy(f"c{k:03}") for k, atom in enumerate(in_order(atoms))}
+
+
+def powers_of_zero(expression: sp.Basic) -> dict[sp.Expr, sp.Expr]:
+    """The replacement of each 0^a by 0, which is right if a is positive."""
+    return {power: sp.S.Zero for power in expression.atoms(sp.Pow) if power.base == 0}
+
+
 def slope(expression: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
     """The a of a u + b, or None for an expression of another form."""
     if expression == u:
@@ -69,7 +80,7 @@ def reduced(constant: sp.Expr) -> sp.Expr:
         return constant
     # Hidden, because factor splits exponentials, and is very slow over the Gaussian rationals.
     hidden = [atom for atom in constant.atoms(sp.Function, sp.Pow) if not _is_small_power(atom)]
-    masks = {atom: sp.Dummy(f"c{k:03}") for k, atom in enumerate(in_order([*hidden, sp.I]))}
+    masks = masks_for([*hidden, sp.I])
     # Odd powers of one square root share its mask, so that they come over one denominator.
     halves = in_order(p for p in hidden if p.is_Pow and p.exp.is_Rational and p.exp.q == 2)
     roots = {p.base: masks[p] for p in halves if abs(p.exp) < 4}

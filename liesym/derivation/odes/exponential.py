@@ -23,6 +23,11 @@ def oscillates(square: sp.Expr) -> bool:
     return square != 0 and any(as_real(x).is_nonpositive for x in (square, reduced(square)))
 
 
+def plainest_square(square: sp.Expr) -> sp.Expr:
+    """A squared growth rate in the form that shows it to oscillate, or else in the shorter."""
+    return min(reduced(square), square, key=lambda x: (not oscillates(x), sp.count_ops(x)))
+
+
 def even_and_odd(square: sp.Expr, tau: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """cosh(k tau) and sinh(k tau)/k for k^2 = square, in real form."""
     if square == 0:
@@ -45,7 +50,7 @@ def in_waves(matrix: sp.Matrix, tau: sp.Symbol) -> sp.Matrix | None:
     centre = reduced(matrix.trace() / matrix.rows)
     M = (matrix - centre * sp.eye(matrix.rows)).applyfunc(reduced)
     square = sp.Add(*(reduced(M[i, j] * M[j, i]) for i, j in product(range(M.rows), repeat=2))) / 2
-    square = min(reduced(square), square, key=lambda x: (not oscillates(x), sp.count_ops(x)))
+    square = plainest_square(square)
     even, odd = even_and_odd(square, tau)
     if M.rows == 2 and M[0, 1] * M[1, 0] != 0:
         return sp.exp(centre * tau) * (even * sp.eye(2) + odd * M)

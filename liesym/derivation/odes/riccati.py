@@ -7,7 +7,7 @@ import sympy as sp
 
 from liesym.derivation.integration.conditions import as_real, off_the_cut, positive
 from liesym.derivation.integration.terms import may_jump, reduced
-from liesym.derivation.odes.exponential import even_and_odd, oscillates
+from liesym.derivation.odes.exponential import even_and_odd, plainest_square
 from liesym.derivation.odes.fundamental import fundamental, phase_of
 from liesym.derivation.odes.integrator import Identity, Integrator, SecondOrder, time_factors
 from liesym.derivation.odes.linear import solve_scalar
@@ -118,7 +118,7 @@ def _constant(rate: sp.Expr, constants: list[sp.Expr], integrator: Integrator) -
     a, b, c = map(reduced, constants)
     tau = integrator.tidy(integrator.integral(rate))
     square = b**2 / 4 - a * c
-    square = min(reduced(square), square, key=lambda x: (not oscillates(x), sp.count_ops(x)))
+    square = plainest_square(square)
     even, odd = even_and_odd(square, tau)
     y = even - b * odd / 2
     ratio = integrator.named(_ratio(even, odd, b, square))

@@ -16,7 +16,13 @@ from liesym.derivation.integration.check import agree
 from liesym.derivation.integration.conditions import positive
 from liesym.derivation.integration.elementary import any_square_root
 from liesym.derivation.integration.primitive import Primitive
-from liesym.derivation.integration.terms import exceeds, may_jump, reduced
+from liesym.derivation.integration.terms import (
+    NOT_FINITE,
+    exceeds,
+    may_jump,
+    powers_of_zero,
+    reduced,
+)
 from liesym.derivation.integration.tidy import merged
 from liesym.derivation.odes.integrator import Integrator, time_factors
 from liesym.derivation.odes.special import Solutions, log_derivative, solutions_of
@@ -25,7 +31,6 @@ from liesym.derivation.odes.variables import Variable, X, cancelled, variables_f
 _MAX_SIZE = 400
 #: Hypergeometric functions with whole parameters are slow to evaluate in more digits.
 _DIGITS = 24
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 _LOG = sp.Dummy("log")
 
 
@@ -135,7 +140,7 @@ def relative_growth(f: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def _is_singular(value: sp.Expr) -> bool:
-    return value.has(*_NOT_FINITE) or any(p.base == 0 for p in value.atoms(sp.Pow))
+    return value.has(*NOT_FINITE) or any(p.base == 0 for p in value.atoms(sp.Pow))
 
 
 def _has_pole(f: sp.Expr) -> bool:
@@ -173,12 +178,12 @@ def _assembled(
         spare = X ** (-level if is_entire else -sum(mode.power for mode in way.modes))
         determinant = variable.of_t(pace * spare * way.wronskian / way.envelope**2) / B[0, 1]
     first = sp.Tuple(*basis, determinant).xreplace({t: start})
-    zeros = {power: sp.S.Zero for power in first.atoms(sp.Pow) if power.base == 0}
+    zeros = powers_of_zero(first)
     first = first.xreplace(zeros)
     a, b, c, d, determinant = first.xreplace(
         {F: sp.S.One for F in first.atoms(sp.hyper) if F.argument == 0}
     )
-    if sp.Tuple(a, b, c, d, 1 / determinant, *scales).has(*_NOT_FINITE):
+    if sp.Tuple(a, b, c, d, 1 / determinant, *scales).has(*NOT_FINITE):
         return None
     if way.wronskian is None and agree(a * d, b * c):
         return None
@@ -203,11 +208,11 @@ def _with_tanh(Y: sp.Matrix) -> sp.Matrix:
 def _solves(Y: sp.Matrix, matrix: sp.Matrix, integrator: Integrator) -> bool:
     """A numerical check of the equation and of the start, on one column that mixes both."""
     t, mix = integrator.time, sp.Matrix([3, 5])
-    if Y.has(*_NOT_FINITE):
+    if Y.has(*NOT_FINITE):
         return False
     first = Y.xreplace({t: integrator.start})
-    first = first.xreplace({power: sp.S.Zero for power in first.atoms(sp.Pow) if power.base == 0})
+    first = first.xreplace(powers_of_zero(first))
     pairs = list(zip((Y * mix).diff(t), matrix * Y * mix, strict=True))
-    if not first.has(Primitive, *_NOT_FINITE):
+    if not first.has(Primitive, *NOT_FINITE):
         pairs += zip(first * mix, mix, strict=True)
     return all(agree(left, right, points=1, digits=_DIGITS) for left, right in pairs)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liesym.derivation.integration.substitution import common_exponent, in_powers_of
-from liesym.derivation.integration.terms import TooLarge, in_order, reduced, size, slope
+from liesym.derivation.integration.terms import TooLarge, in_order, masks_for, reduced, size, slope
 from liesym.derivation.integration.work import remembered, spend
 
 X = sp.Dummy("x")
@@ -94,7 +94,7 @@ def _centres(f: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
 def cancelled(f: sp.Expr) -> sp.Expr:
     """A function of X in lowest terms, with radicals and i taken for independent symbols."""
     hidden = [x for x in f.atoms(sp.Function, sp.Pow) if not (x.is_Pow and x.exp.is_Integer)]
-    masks = {atom: sp.Dummy(f"c{k:03}") for k, atom in enumerate(in_order([*hidden, sp.I]))}
+    masks = masks_for([*hidden, sp.I])
     masked = f.xreplace(masks)
     if len(masked.free_symbols) > _MAX_SYMBOLS:
         raise TooLarge

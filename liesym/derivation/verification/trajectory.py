@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from scipy.integrate import DOP853, OdeSolution
 
+from liesym.derivation.integration.terms import size
 from liesym.derivation.product import Product
 from liesym.derivation.verification.evaluation import Evaluator, Point
 from liesym.derivation.verification.sample import Sample
@@ -82,7 +83,7 @@ def solve_numerically(product: Product, equations: Sequence[sp.Eq], sample: Samp
             # A trial step past a pole; the stepper shortens a step that gives no number.
             return [np.nan] * len(formulas)
 
-    nodes = sum(1 for equation in equations for _ in sp.preorder_traversal(equation.rhs))
+    nodes = sum(size(equation.rhs) for equation in equations)
     steps = min(max(_MAX_WORK // (nodes + 1), _MIN_STEPS), _MAX_STEPS)
     # The stepper needs one unknown, even if the inflow is the only factor.
     with np.errstate(all="ignore"):

@@ -3,8 +3,11 @@
 No generating function differs between two starts by more than the means do, so the start is moved
 back, twice as far each time, until the means of every line stop changing. Where individuals
 multiply, the variances must stop too, because a critical line keeps its mean while it dies out.
+Lines may grow for ever if none is founded long ago: a population that starts empty, and has had
+finitely many arrivals, remembers only as far back as those reach.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +31,15 @@ SHORTENED_PERIODS = 256
 # The first span holds this many of the quickest individual's events.
 FIRST_SPAN = 4.0
 DOUBLINGS = 64
+# Past the last arrivals that matter to the law, a growing line overflows within these.
+MOMENT_DOUBLINGS = 5
 # While a population remembers, a past that does not repeat is searched this many times as far back
 # as the times and the lifetimes in question.
 SEARCHED_PAST = 1000
+
+
+class NoLimitError(ValueError):
+    """The answer keeps changing as the start moves back."""
 
 
 class Horizon(NamedTuple):
@@ -41,6 +50,8 @@ class Horizon(NamedTuple):
     gone: frozenset[int] = frozenset()
     # No probability is changed by more than 10^-digits.
     digits: float = np.inf
+    # Whether the moments have settled too. A heavy tail can have a limit where they have none.
+    holds_moments: bool = True
 
 
 def _steady(new: Moments, old: Moments) -> Array:
@@ -59,7 +70,7 @@ def _earliest_landmark(job: Job, statements: Statements) -> float:
     return min(time for time in times if np.isfinite(time))
 
 
-def _no_limit(names: list[str], history: list[Moments]) -> ValueError:
+def _no_limit(names: list[str], history: list[Moments]) -> NoLimitError:
     new, old = history[-1], history[max(len(history) - 2, 0)]
     founder, kind = np.unravel_index(np.argmin(_steady(new, old)), new.means.shape)
     if not new.means[founder, kind] <= 1.2 * old.means[founder, kind]:
@@ -68,7 +79,7 @@ def _no_limit(names: list[str], history: list[Moments]) -> ValueError:
         reason = f"births balance deaths, so the variance of {names[kind]} grows without bound"
     else:
         reason = f"the mean of {names[kind]} does not settle, as far back as it can be followed,"
-    return ValueError(
+    return NoLimitError(
         f"There is no limit for t0 = -inf: {reason} as the start moves back. Give a finite t0, "
         "or ask with species= for quantities that do settle."
     )
@@ -105,7 +116,9 @@ def _for_ever(job: Job, process: Process, statements: Statements) -> tuple[Job, 
     return job._replace(model=model), statements._replace(laws=laws, slopes=slopes)
 
 
-def horizon_of(job: Job, process: Process, statements: Statements, digits: float) -> Horizon:
+def horizon_of(
+    job: Job, process: Process, statements: Statements, digits: float, is_empty: bool = False
+) -> Horizon:
     """For a job of one row. A long finite interval that repeats is shortened likewise."""
     t0, t, types = job.t0[0], job.t[0], process.types
     if np.isfinite(t0):
@@ -128,6 +141,11 @@ def horizon_of(job: Job, process: Process, statements: Statements, digits: float
         ):
             return Horizon(job, statements)
     elif not is_settled:
+        if is_empty and not statements.events:
+            inflow, inert = tuple(process.channels_from((None,))), tuple((kind,) for kind in types)
+            with suppress(NoLimitError):
+                arrivals = process._replace(channels=inflow, layers=inert)
+                return horizon_of(job, arrivals, statements, digits)._replace(holds_moments=False)
         species = statements.species
         raise _no_limit([species[k] if k < len(species) else "a vacancy" for k in types], history)
     limit = history[-1]
@@ -144,6 +162,24 @@ def horizon_of(job: Job, process: Process, statements: Statements, digits: float
         return Horizon(job, statements)
     gone = frozenset(np.array(types)[is_gone].tolist())
     return Horizon(over_span(job, t - span, t), statements, gone, repeats * each)
+
+
+def limiting_moments(horizon: Horizon, process: Process, order: int) -> Moments:
+    """Those at t0 = -inf. Where lines grow for ever, only the inflow's are limits."""
+    job, statements, earlier = horizon.job, horizon.statements, None
+    for _ in range(MOMENT_DOUBLINGS):
+        moments = interval_moments(job, process, statements, order, FORGOTTEN**2)
+        if horizon.holds_moments:
+            return moments
+        if not np.isfinite(moments.variances).all():
+            break
+        if earlier and _steady(moments, earlier)[-1].all():
+            return moments
+        job, earlier = over_span(job, 2 * job.t0[0] - job.t[0], job.t[0]), moments
+    raise NoLimitError(
+        "With t0 = -inf the probabilities have a limit, but these moments do not settle, as far "
+        "back as they can be followed. Give a finite t0."
+    )
 
 
 def _past_moments(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liesym.kernels.branching.horizon import FORGOTTEN
+from liesym.kernels.branching.horizon import limiting_moments
 from liesym.kernels.branching.moments import Moments, interval_moments, over_span
 from liesym.kernels.branching.points import generating_values, outside_disc
 from liesym.kernels.branching.probabilities import log_probabilities, probability_grids
@@ -103,8 +103,7 @@ class Marginal:
         if np.isfinite(t0):
             job = over_span(question.job, t0, t)
             return interval_moments(job, question.process, self.statements, order), frozenset()
-        job, statements, gone, _ = question.horizon
-        return interval_moments(job, question.process, statements, order, FORGOTTEN**2), gone
+        return limiting_moments(question.horizon, question.process, order), question.horizon.gone
 
     def _start_moments(
         self, question: Question, founders: Array, gone: frozenset[int]

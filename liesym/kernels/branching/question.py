@@ -49,9 +49,9 @@ class Question:
 
     @cached_property
     def horizon(self) -> Horizon:
-        return horizon_of(
-            self.job, self.process, self.statements, self.digits + np.log10(1 + self.founders.max())
-        )
+        digits = self.digits + np.log10(1 + self.founders.max())
+        is_empty = not (self.starts or self.founders[:, self.process.types].any())
+        return horizon_of(self.job, self.process, self.statements, digits, is_empty)
 
     @cached_property
     def remembered(self) -> Array:

@@ -124,7 +124,8 @@ def check_grid(*shape: int) -> None:
     if prod(shape) > MAX_GRID:
         raise ValueError(
             f"The grid would hold {prod(shape):,} numbers, past the limit of {MAX_GRID:,}. "
-            "Lower max_count or ask for fewer times; logpmf, mean and covariance need no grid."
+            "Ask for fewer species, smaller counts or fewer times; mean and covariance need no "
+            "grid, and nor does logpmf where the law has a closed form."
         )
 
 

@@ -18,6 +18,6 @@ def check_work(work: float, counts: Iterable[int], probabilities: int = 0) -> No
     if not work <= MAX_WORK + WORK_PER_PROBABILITY * probabilities:
         raise ValueError(
             f"The exact sum up to the counts {[int(count) for count in counts]} is past the limit "
-            "on work. Ask for fewer species or smaller counts; mean, covariance and sample have "
-            "no limit."
+            "on work. Ask for fewer species or smaller counts; mean and covariance have no such "
+            "limit."
         )

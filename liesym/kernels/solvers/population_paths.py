@@ -46,7 +46,7 @@ class PathSampler(NamedTuple):
             question = Question(
                 one, self.process, statements, self.names, founders, starts, SAMPLED_DIGITS
             )
-            one, statements, gone, _ = question.horizon
+            one, statements, gone, *_ = question.horizon
             own[:, [kind for kind in gone if kind < own.shape[1]]] = 0
             found.append(self._with_events(one, statements, job.t[:steps], own))
         return np.concatenate(found)

@@ -194,6 +194,26 @@ def test_a_limit_that_does_not_exist_is_refused(values, reason):
         solver.pmf(0, 1, 5, EVER)
 
 
+def test_a_clone_that_grows_for_ever_has_a_limit_if_its_founders_are_finitely_many():
+    kind, start = solver_of("-> M; 4*exp(t) | M -> 2 M; r*M"), -np.inf
+    assert_allclose(kind(r=1).pgf({"M": 0.5}, 0, 0, start), 2.0**-4, rtol=1e-9)
+    assert_allclose(kind(r=1).pmf(0, 0, 2, start), np.exp(-4) * np.array([1, 2, 8 / 3]), rtol=1e-9)
+    assert_allclose(kind(r=0.7).mean(0, 0, start), 4 / 0.3, rtol=1e-9)
+    assert_allclose(kind(r=0.3).covariance(0, 0, start), 8 / 0.4 - 4 / 0.7, rtol=1e-9)
+    with pytest.raises(ValueError, match="these moments do not settle"):
+        kind(r=0.7).covariance(0, 0, start)
+    with pytest.raises(ValueError, match="no limit"):
+        kind(r=0.3).pmf(0, 1, 2, start)
+
+
+def test_arrivals_from_a_callable_pile_up_or_end():
+    kind = solver_of("-> X; b(t)")
+    with pytest.raises(ValueError, match="grows without bound"):
+        kind(b=lambda t: 2 + np.sin(t)).mean(0, 0, -np.inf)
+    ended = kind(b=lambda t: np.exp(t) + (abs(t + 1050) < 50))
+    assert_allclose(ended.mean(0, 0, -np.inf), 101, rtol=1e-9)
+
+
 def test_the_generating_function_is_refused_past_its_pole():
     solver = solver_of("-> X; a | X -> 2 X; b*X | X -> ; d*X")(a=0, b=1, d=0)
     assert solver.pgf(1.5, 1, 1) == pytest.approx(1.5 / (1.5 - 0.5 * np.e), rel=1e-9)

@@ -8,6 +8,7 @@ finitely many arrivals, remembers only as far back as those reach.
 """
 
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ SHORTENED_PERIODS = 256
 # The first span holds this many of the quickest individual's events.
 FIRST_SPAN = 4.0
 DOUBLINGS = 64
+# A moment is said to grow if twice the span multiplies it by more than this.
+GROWING = 1.2
 # Past the last arrivals that matter to the law, a growing line overflows within these.
 MOMENT_DOUBLINGS = 5
 # While a population remembers, a past that does not repeat is searched this many times as far back
@@ -73,9 +76,9 @@ def _earliest_landmark(job: Job, statements: Statements) -> float:
 def _no_limit(names: list[str], history: list[Moments]) -> NoLimitError:
     new, old = history[-1], history[max(len(history) - 2, 0)]
     founder, kind = np.unravel_index(np.argmin(_steady(new, old)), new.means.shape)
-    if not new.means[founder, kind] <= 1.2 * old.means[founder, kind]:
+    if not new.means[founder, kind] <= GROWING * old.means[founder, kind]:
         reason = f"the mean of {names[kind]} grows without bound"
-    elif new.variances[founder, kind] > 1.2 * old.variances[founder, kind]:
+    elif new.variances[founder, kind] > GROWING * old.variances[founder, kind]:
         reason = f"births balance deaths, so the variance of {names[kind]} grows without bound"
     else:
         reason = f"the mean of {names[kind]} does not settle, as far back as it can be followed,"
@@ -202,6 +205,8 @@ def _past_moments(
     reach = max([0, *(1 / rate for rate, leaves in own if rate and not leaves and not period)])
     if period == np.inf:
         reach = SEARCHED_PAST * (lifetime + abs(t) + abs(_earliest_landmark(now, statements)))
+    # A callable is dear to follow, so past this a mean that grows with the span is given up.
+    patience = reach + SEARCHED_PAST / min((rate for rate, _ in own if rate), default=np.inf)
     spans = [period if 0 < period < np.inf else max(FIRST_SPAN * lifetime, 1e-9 * abs(t))]
     history = [between(spans[0], 0)]
     while len(spans) < DOUBLINGS and 2 * spans[-1] < t - t0:
@@ -216,6 +221,10 @@ def _past_moments(
             break
         if _steady(new, last).all() and (span > reach or _has_forgotten(process, new)):
             return spans, history, True
+        # One pulse can raise a mean in two doublings running, but not in three.
+        grows = [later.means > GROWING * early.means for early, later in pairwise(history[-4:])]
+        if job.has_callables and span > patience and np.all(grows, axis=0).any():
+            break
     return spans, history, False
 
 

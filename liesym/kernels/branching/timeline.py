@@ -258,8 +258,11 @@ def settled(
     while new is None or old is None or is_stale or not agree(new, old):
         counts = pieces(new, old) if pieces and new is not None and old is not None else 1
         if np.max(counts) > 1:
-            timeline, is_stale = timeline.split(counts), True
+            timeline, is_stale, before = timeline.split(counts), True, new
             new = attempt(timeline)
+            # If the answer has stopped moving, the panels that still look rough may not matter.
+            if new is not None and before is not None and agree(new, before):
+                old, is_stale = attempt(timeline.coarser()), False
         elif is_stale:
             old, is_stale = attempt(timeline.coarser()), False
         else:

@@ -7,7 +7,7 @@ sums of jets, so only sums of x need routines of their own.
 import numpy as np
 from scipy.special import gammaln
 
-from liesym.kernels.core.arrays import Array, run_starts
+from liesym.kernels.core.arrays import FITS_CACHE, Array, chunks, run_starts
 
 # A finite stand-in for log(0), so that a count of zero times it is zero.
 LOG_ZERO = -1e200
@@ -17,6 +17,8 @@ SMALLEST_DIVISOR = 1e-250
 STIRLING_COUNT = 10**6
 # From this count on, Stirling's series up to its term in 1 / n is exact to rounding.
 STIRLING_EXACT = 10**4
+# Large stacks of matrices are multiplied this many at a time, so that they stay in the cache.
+MATRICES_AT_ONCE = 128
 
 
 def safe_log(value: Array) -> Array:
@@ -72,9 +74,8 @@ def log_add(first: Array, second: Array) -> Array:
 
 def log_matmul(later: Array, earlier: Array) -> Array:
     """The jet of a product of non-negative matrices."""
-    if later.size > 2**17 and later.shape[1] == earlier.shape[1] > 256:
-        # Arrays that stay in the cache are quicker.
-        parts = (slice(first, first + 128) for first in range(0, later.shape[1], 128))
+    if later.size > 2 * FITS_CACHE and later.shape[1] == earlier.shape[1] > 2 * MATRICES_AT_ONCE:
+        parts = chunks(later.shape[1], 1, MATRICES_AT_ONCE)
         return np.concatenate([log_matmul(later[:, x], earlier[:, x]) for x in parts], axis=1)
     # The summed index goes first and the rows last, because NumPy is slow along short axes.
     left = np.ascontiguousarray(later.transpose(0, 3, 2, 1))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from liesym.kernels.core.arrays import Array, chunks
+from liesym.kernels.core.arrays import FITS_CACHE, FITS_MEMORY, Array, chunks
 from liesym.kernels.core.batch import Job, Switches
+from liesym.kernels.core.draws import draw_poisson
 from liesym.kernels.core.jets import LOG_ZERO, log_add, log_jet, log_sum_runs, safe_log
 from liesym.kernels.linear_system.backward import solutions_to_end
-from liesym.kernels.linear_system.kendall import draw_poisson
 from liesym.kernels.linear_system.system import LinearSystem
 from liesym.kernels.quadrature.adaptive import Results, refine_panels
 from liesym.kernels.quadrature.panels import Panels, panel_rule
@@ -27,6 +27,8 @@ NEGLIGIBLE_LOG = 60
 NEGLIGIBLE_LOG_SHARE = 0.2
 # About how many numbers the solutions at one panel's nodes take.
 ARRIVAL_PANEL_COST = 2**10
+# A chunk of integrands stays near the size of the cache, unless it would then hold fewer nodes.
+FEWEST_CHUNK_NODES = 64
 
 
 class Nodes(NamedTuple):
@@ -59,8 +61,8 @@ class Nodes(NamedTuple):
         """The jets [jet, row, k] of `width` integrals."""
         total = np.zeros((len(self.rates), self.row[-1] + 1, width))
         total[0] = LOG_ZERO
-        # Chunks fit in the cache, unless they would then hold few nodes.
-        for chunk in chunks(len(self.row), width, np.clip(2**6 * width, 2**17, 2**20)):
+        budget = np.clip(FEWEST_CHUNK_NODES * width, 2 * FITS_CACHE, FITS_MEMORY // 4)
+        for chunk in chunks(len(self.row), width, budget):
             some = self.take(chunk)
             terms = density(some.rates, some.solution)
             terms[0] += some.log_weight[:, None]
@@ -154,7 +156,7 @@ def draw_arrivals(
             node = rng.choice(len(means), len(owner), p=means / means.sum())
             found.append((owner, first + node, np.ones_like(owner)))
             continue
-        for some in chunks(len(paths), len(means), 2**20):
+        for some in chunks(len(paths), len(means), FITS_MEMORY // 4):
             counts = draw_poisson(rng, np.broadcast_to(means, (len(paths[some]), len(means))))
             owner, node = np.nonzero(counts)
             found.append((paths[some][owner], first + node, counts[owner, node]))

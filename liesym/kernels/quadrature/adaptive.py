@@ -26,6 +26,8 @@ MAX_DEPTH = 400
 MAX_STORED = 2**26
 # Rows with too many panels are split this many ways, which soon reaches a row that is hopeless.
 PANEL_BATCHES = 16
+# About how many numbers it takes to hold one quantity at the nodes of a panel, and to work on it.
+PANEL_COST = 64
 # A panel that cannot be halved may cause this error, which is a tenth of the promise.
 TOLERATED_ERROR = 1e-9
 # Rates are resolved to this many times the tolerance even where they do not matter, so that their
@@ -35,9 +37,10 @@ SLOPE_LENIENCE = 1e3
 # A derivative that should vanish is all rounding error, so it counts as this share of its rate.
 VANISHING_SLOPE = 1e-4
 # As shares of the time: a panel this narrow holds few numbers, and a pole that matters falls
-# tenfold within this distance.
+# by the factor POLE_FALL within this distance.
 TINY_PANEL = 1e-12
 NEARBY = 1e-10
+POLE_FALL = 10
 # A rate that stays rough at t = 0 through this many halvings has a pole or a root there. Its panel
 # is then cut at these fractions, between which the rule just resolves a power of t.
 GRADING_DEPTH = 8
@@ -88,6 +91,14 @@ def refine_panels(
     raise _unresolved(job, panels, np.argmin(panels.end - panels.start))
 
 
+def resolving_panels(job: Job, summary: Callable[[Sampled], Array]) -> tuple[Panels, Array]:
+    """Panels that resolve the rates alone, and a summary of the rates on each."""
+    panels, (summaries,) = refine_panels(
+        job, lambda _, sampled: (summary(sampled),), lambda found, *_: 0 * found.end, PANEL_COST
+    )
+    return panels, summaries
+
+
 def _subdivided(panels: Panels, split: Array, graded: Array) -> tuple[Panels, Array]:
     """The panels after halving some and grading others, and the place of each one's parent."""
     parent, part = ragged_ranges(np.where(graded, len(GRADED_EDGES) - 1, 1 + split))
@@ -131,7 +142,8 @@ def _check_poles(job: Job, panels: Panels, size: Array) -> None:
         nearby = np.searchsorted(ends[:-1], around)
         inside = (panels.row[nearby] == panels.row) & (around > 0) & (around < ends[-1])
         usual = np.fmax(*np.where(inside[..., None], height[nearby], np.nan))
-        pole = tiny & ((size > TOLERATED_ERROR / 10 * total) & (height > 10 * usual)).any(axis=1)
+        matters = size > TOLERATED_ERROR / 10 * total
+        pole = tiny & (matters & (height > POLE_FALL * usual)).any(axis=1)
         if pole.any():
             raise _unresolved(job, panels, np.argmax(pole))
 

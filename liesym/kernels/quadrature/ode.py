@@ -7,11 +7,13 @@ import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
-from liesym.kernels.quadrature.adaptive import refine_panels
+from liesym.kernels.quadrature.adaptive import resolving_panels
 from liesym.kernels.quadrature.panels import edge_margin
 
 # This many steps read a panel's rates at least as densely as the nodes that resolved them.
 FEWEST_STEPS = 8
+# A step may take a little more than its share, so that rounding leaves no sliver for a last one.
+STEP_SLACK = 1.001
 
 
 class StalledError(ValueError):
@@ -56,16 +58,13 @@ class Stepper:
         """From t0 to t. Several rows must share those times, and make up the state together."""
         direction = 1 if job.t[0] >= job.t0[0] else -1
         forwards = job._replace(t0=np.minimum(job.t0, job.t), t=np.maximum(job.t0, job.t))
-        panels, (constant,) = refine_panels(
-            forwards, lambda _, sampled: (sampled.constant,), lambda found, *_: 0 * found.end, 64
-        )
+        panels, constant = resolving_panels(forwards, lambda sampled: sampled.constant)
         edges = np.column_stack([panels.start, panels.end])
         if len(job.t) > 1:
             cuts = np.unique(edges)
             edges, constant = np.column_stack([cuts[:-1], cuts[1:]]), np.zeros(len(cuts) - 1, bool)
-        for ends, is_constant in list(zip(job.origin[0] + edges, constant, strict=True))[
-            ::direction
-        ]:
+        pieces = list(zip(job.origin[0] + edges, constant, strict=True))
+        for ends, is_constant in pieces[::direction]:
             start, end = ends[::direction]
             if is_constant and self.ode.exponential:
                 state = self.ode.exponential((start + end) / 2, end - start, state)
@@ -90,8 +89,7 @@ class Stepper:
                 )
             return ode.derivative(min(max(start + elapsed, low), high), y)
 
-        # A little more than its share, so that rounding leaves no sliver for a last step.
-        options: dict[str, object] = {"max_step": 1.001 * (latest - earliest) / fewest_steps}
+        options: dict[str, object] = {"max_step": STEP_SLACK * (latest - earliest) / fewest_steps}
         if jacobian := ode.jacobian:
             options["jac"] = lambda elapsed, _: jacobian(min(max(start + elapsed, low), high))
         if np.isfinite(derivative(0, state)).all():

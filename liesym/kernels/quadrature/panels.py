@@ -10,6 +10,10 @@ from liesym.kernels.core.arrays import Array, ragged_ranges
 from liesym.kernels.core.batch import Job, Panels
 
 MAX_PANELS = 2**17
+# The degree of the interpolant on a panel. The even grid on which its lowest point is sought has
+# sixteen points for each gap between nodes.
+RULE_DEGREE = 32
+DENSE_POINTS = 16 * RULE_DEGREE + 1
 # Times closer than this share of their size may be one time, rounded in two ways.
 TIME_ROUNDING = 2e-15
 # Rates are read at least this share of a panel's width inside it, which keeps off a pole at t = 0.
@@ -44,9 +48,8 @@ class Rule(NamedTuple):
 
 @cache
 def panel_rule() -> Rule:
-    degree = 32
-    points = -np.cos(np.linspace(0, np.pi, degree + 1))
-    series = np.linalg.inv(chebyshev.chebvander(points, degree))
+    points = -np.cos(np.linspace(0, np.pi, RULE_DEGREE + 1))
+    series = np.linalg.inv(chebyshev.chebvander(points, RULE_DEGREE))
     running = chebyshev.chebval(points, chebyshev.chebint(series, lbnd=-1)) / 2
     running[:, 0] = 0
     return Rule(
@@ -56,7 +59,7 @@ def panel_rule() -> Rule:
         running=running,
         derivative=2 * chebyshev.chebval(points, chebyshev.chebder(series)),
         tail=series[-3:].T.copy(),
-        dense=chebyshev.chebval(np.linspace(-1, 1, 513), series),
+        dense=chebyshev.chebval(np.linspace(-1, 1, DENSE_POINTS), series),
     )
 
 

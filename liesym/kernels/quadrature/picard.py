@@ -6,7 +6,7 @@ import numpy as np
 
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
-from liesym.kernels.quadrature.adaptive import Results, over_intervals, refine_panels
+from liesym.kernels.quadrature.adaptive import PANEL_COST, Results, over_intervals, refine_panels
 from liesym.kernels.quadrature.composition import Compose, compose_runs, square_repeatedly
 from liesym.kernels.quadrature.panels import Panels, panel_rule
 from liesym.kernels.quadrature.rates import Sampled
@@ -52,7 +52,7 @@ class MatrixFlow:
         return self.compose(earlier, later)
 
     def _over_panels(self, compose: Compose, backwards: bool, job: Job) -> Array:
-        estimate, cost = partial(self._on_panels, backwards), 64 * self.identity.size
+        estimate, cost = partial(self._on_panels, backwards), PANEL_COST * self.identity.size
         panels, (steps, _) = refine_panels(job, estimate, lambda _, found, __: found[1], cost)
         return compose_runs(compose, steps[None], panels.row)
 

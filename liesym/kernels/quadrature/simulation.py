@@ -11,7 +11,7 @@ import numpy as np
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.work import CALL_WORK, MAX_WORK
-from liesym.kernels.quadrature.adaptive import refine_panels
+from liesym.kernels.quadrature.adaptive import resolving_panels
 from liesym.kernels.quadrature.panels import node_times
 from liesym.kernels.quadrature.rates import checked_rates
 
@@ -35,12 +35,7 @@ def simulate(
     weights_vary: bool = False,
 ) -> Array:
     """The counts [path, species] at the end of a job of one row, from those at its start."""
-    panels, (highest,) = refine_panels(
-        job,
-        lambda _, sampled: (sampled.rates[0].max(axis=-1).T,),
-        lambda found, *_: 0 * found.end,
-        64,
-    )
+    panels, highest = resolving_panels(job, lambda sampled: sampled.rates[0].max(axis=-1).T)
     counts, nodes, work = counts.copy(), node_times(job, panels), 0.0
     path, panel = np.arange(len(counts)), np.zeros(len(counts), np.int64)
     time = panels.start[panel]

@@ -20,9 +20,14 @@ from liesym.kernels.quadrature.panels import (
 
 # A dip below zero of less than this share of a function's size is rounding error.
 SHALLOWEST_DIP = 1e-13
+# Values with no more bits than this are what is left of a cancellation.
 CANCELLED_BITS = 12
 # Each closer look narrows a gap between nodes twentyfold at least.
 MAX_CLOSER_LOOKS = 8
+# A bracket is narrowed by this many bits in all, a few more than a floating-point number has.
+BISECTED_BITS = 56
+# With fewer brackets than this, a call of the formulas costs more than the points that it reads.
+FEW_BRACKETS = 50
 
 
 class Points(NamedTuple):
@@ -102,8 +107,8 @@ class SignChanges(NamedTuple):
     def _zeros(self, index: int, job: Job, brackets: Panels) -> Array:
         """Bisection, with many bits at a step where the brackets are few."""
         row, low, high = brackets
-        bits, each = 7 if len(row) < 50 else 2, np.arange(len(row))
-        for _ in range(56 // bits):
+        bits, each = 7 if len(row) < FEW_BRACKETS else 2, np.arange(len(row))
+        for _ in range(BISECTED_BITS // bits):
             times = np.linspace(low, high, 2**bits + 1, axis=1)
             above = self._read(job, row, times)[index] > 0
             first = (above[:, 1:] != above[:, :1]).argmax(axis=1)

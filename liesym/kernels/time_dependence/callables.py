@@ -21,9 +21,13 @@ from liesym.kernels.time_dependence.scan import (
 
 # NumPy's loops over arrays round differently from its functions of one number.
 ARRAY_ROUNDING = 1e-12
+# A value near zero may be a difference, so its rounding is that of this share of the largest.
+ROUNDED_SHARE = 2.0**-10
 MAX_KNOTS = 2**22
 # The step of a numerical derivative, as a share of the smooth piece, balances its two errors.
 SLOPE_STEP = 2.0**-10
+# Its points reach three steps to each side, and must stop just short of a knot.
+STENCIL_REACH = 3.01
 
 
 class SuppliedRate:
@@ -69,7 +73,7 @@ class SuppliedRate:
         some = np.arange(len(times)) if self.is_in_doubt else some
         with suppress(Exception):
             single = np.ravel(list(map(self.function, times[some].tolist()))) * 1.0
-            rounding = ARRAY_ROUNDING * (abs(single) + np.fmax.reduce(abs(single)) / 2**10)
+            rounding = ARRAY_ROUNDING * (abs(single) + ROUNDED_SHARE * np.fmax.reduce(abs(single)))
             apart = abs(values[some] - single) > rounding
             return not (apart | (np.isnan(single) != np.isnan(values[some] * 1.0))).any()
         # It takes nothing but arrays.
@@ -150,7 +154,7 @@ def slope_at(rate: SuppliedRate | Array, t: Array) -> Array | float:
     # Beyond a spline's last knot nothing sets a scale but the distance from it.
     scale = np.where(np.isfinite(high - low), high - low, np.fmin(t - low, high - t) + 1)
     step, offsets = SLOPE_STEP * np.nan_to_num(scale, posinf=1), np.arange(-3, 4)
-    centre = np.clip(t, low + 3.01 * step, high - 3.01 * step)
+    centre = np.clip(t, low + STENCIL_REACH * step, high - STENCIL_REACH * step)
     values = rate(centre + np.multiply.outer(offsets, step))
     to_series = np.linalg.inv(polynomial.polyvander(offsets, 6))
     series = polynomial.polyder(np.tensordot(to_series, values - values[3], 1))

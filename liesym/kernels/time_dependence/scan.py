@@ -158,11 +158,8 @@ def _sharpest_point(function: Callable[[Array], Array], times: Array, values: Ar
         if done.all():
             break
         left, times, values = left[~done], times[:, ~done], values[:, ~done]
-        middles, between, changes = (
-            (times[:-1] + times[1:]) / 2,
-            values[1:].copy(),
-            values[:-1] != values[1:],
-        )
+        middles = (times[:-1] + times[1:]) / 2
+        between, changes = values[1:].copy(), values[:-1] != values[1:]
         between[changes] = function(middles[changes])
         order = [0, 3, 1, 4, 2]
         times, values = np.vstack([times, middles])[order], np.vstack([values, between])[order]

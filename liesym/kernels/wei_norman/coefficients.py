@@ -15,6 +15,10 @@ from liesym.kernels.quadrature.panels import TooManyPanelsError, first_panels
 # Relative errors, far enough inside the promise of 1e-8 for those of many steps to add up.
 COEFFICIENT_RTOL = 1e-13
 CLOSED_COEFFICIENT_ERROR = 1e-11
+# The absolute error for a coefficient of size 1, which starts from 0. It never falls so low that
+# the squares in an integrator's norm of the error overflow.
+COEFFICIENT_ATOL = COEFFICIENT_RTOL / 100
+LEAST_ATOL = np.finfo(float).tiny ** 0.25
 # Equations that take an explicit method longer than the first of these are taken to be stiff.
 EXPLICIT_EVALUATIONS = 30_000
 MOST_EVALUATIONS = 500_000
@@ -71,9 +75,9 @@ class WeiNorman(NamedTuple):
         try:
             return march(job, self.ode, first)
         except StalledError:
-            return march(job, lambda one: as_stiff(self.ode(one)), first.view(float)).view(
-                self.dtype
-            )
+            # LSODA takes only real numbers.
+            found = march(job, lambda one: as_stiff(self.ode(one)), first.view(float))
+            return found.view(self.dtype)
 
     def _together(self, job: Job) -> Array:
         """Many sets of parameters as one system."""
@@ -101,7 +105,7 @@ class WeiNorman(NamedTuple):
 
 def coefficient_ode(derivative: Callable[[float, Array], Array], size: float = 1) -> Ode:
     """With tolerances just above rounding, for coefficients of about this size or more."""
-    atol = COEFFICIENT_RTOL / 100 * min(1, size) + np.finfo(float).tiny ** 0.25
+    atol = COEFFICIENT_ATOL * min(1, size) + LEAST_ATOL
     return Ode(derivative, atol, COEFFICIENT_RTOL, max_evaluations=EXPLICIT_EVALUATIONS)
 
 

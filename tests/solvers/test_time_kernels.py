@@ -63,7 +63,7 @@ def test_levins_method_agrees_with_dysons_in_every_entry_and_derivative(seed, mo
 
     job = job_of(rates, [3], lambda t: [x * np.cos(k + t) for k, x in enumerate(rates(t))])
     quick = transfer(system, job)[:, 0, system.wanted]
-    monkeypatch.setattr(dyson, "LEVIN_GAP", np.inf)
+    monkeypatch.setattr(dyson, "COLLOCATION_GAP", np.inf)
     slow = transfer(system, job)[:, 0, system.wanted]
     assert_allclose(quick[0], slow[0], rtol=1e-10, atol=1e-10)
     assert_allclose(quick[1], slow[1], rtol=1e-7, atol=1e-7)

@@ -95,7 +95,21 @@ def reduced(constant: sp.Expr) -> sp.Expr:
     factored = sp.factor(masked)
     for base, root in roots.items():
         factored = _conjugates_joined(factored, root, base.xreplace(masks))
-    return factored.xreplace(unmask)
+    return _complex_numbers_joined(factored.xreplace(unmask))
+
+
+def _complex_numbers_joined(product: sp.Expr) -> sp.Expr:
+    """A product with its factors a + b i multiplied out, which SymPy does not do by itself."""
+    sums = [x for x in sp.Mul.make_args(product) if _is_complex_rational(_integer_power(x)[0])]
+    if not sums:
+        return product
+    rest = sp.Mul(*(x for x in sp.Mul.make_args(product) if x not in sums))
+    scale, number = number_and_rest(sp.expand(sp.Mul(*sums)))
+    return sp.Mul(scale, rest, number)
+
+
+def _is_complex_rational(x: sp.Expr) -> bool:
+    return bool(x.is_Add and x.args[0].is_Rational and (x - x.args[0]).as_coeff_Mul()[1] is sp.I)
 
 
 def _factoring_cost(constant: sp.Expr, divisors: int) -> int:

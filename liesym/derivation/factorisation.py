@@ -46,8 +46,9 @@ def factorise(model: Model, basis: Basis, truncate: Truncate, limits: Limits) ->
         return _factorised(model, form, basis, truncate, limits)
     except NotClosedError as refusal:
         # Single terms, unlike their sum, may change what H conserves.
-        is_whole = truncate is None and basis != "terms"
-        if is_whole and (reduced := _over_conserved(model, form, given)):
+        if basis == "terms":
+            given = list(sp.Add.make_args(sp.expand_mul(model.generator)))
+        if truncate is None and (reduced := _over_conserved(model, form, given)):
             with suppress(NotClosedError):
                 return _factorised(model, reduced, basis, truncate, limits)
         raise refusal from None
@@ -56,6 +57,14 @@ def factorise(model: Model, basis: Basis, truncate: Truncate, limits: Limits) ->
 def _listed(basis: Basis) -> list[sp.Expr]:
     """The operators that the user has given as factors."""
     return [] if basis is None or isinstance(basis, str) else list(basis)
+
+
+def over_conserved(model: Model, X: sp.Expr) -> Product | None:
+    """The least product with the numbers of quanta that both H and X keep as scalars, if any."""
+    if reduced := _over_conserved(model, model._normal_form([X]), [X]):
+        with suppress(NotClosedError):
+            return _factorised(model, reduced, "minimal", None, Limits())
+    return None
 
 
 def _over_conserved(model: Model, form: NormalForm, given: list[sp.Expr]) -> NormalForm | None:

@@ -16,12 +16,14 @@ from liesym.algebra.linear import LinearMap, Vector, add_to
 from liesym.algebra.notation import combination, own_operators, spanned_by
 from liesym.algebra.space import Space
 from liesym.algebra.truncation import check_never_lowered
-from liesym.derivation.linear_flow import in_real_form, solved_directly, summed, transported
+from liesym.derivation.factorisation import over_conserved
+from liesym.derivation.linear_flow import solved_directly, summed, tidy_sum, transported
 from liesym.derivation.product import Product
 from liesym.errors import NotClosedError, UnsupportedError
 from liesym.operators.conserved import Sectors
 from liesym.operators.named import Commutation
 from liesym.operators.normal_form import normal_form
+from liesym.operators.pauli import Ladders, Pauli
 from liesym.operators.recognition import check_member
 from liesym.operators.scalars import to_sympy
 from liesym.operators.superoperators import Superoperators
@@ -78,7 +80,12 @@ def heisenberg(
             "covariance, or solve with truncate= if no count falls."
         )
     start, factors = space.convert(terms), product.algebra._structure.vectors
-    orbit = _orbit(picture, factors, start, X)
+    try:
+        orbit = _orbit(picture, factors, start, X)
+    except NotClosedError:
+        if (result := _in_sectors(product, X)) is None:
+            raise
+        return result
     basis = _own_basis(picture, X, start, orbit)
     if (result := _directly(picture, basis, start)) is not None:
         return result
@@ -90,6 +97,17 @@ def heisenberg(
     return _written(space, basis, [(weight, plain[index]) for index, weight in image.items()])
 
 
+def _in_sectors(product: Product, X: sp.Expr) -> sp.Expr | None:
+    """The result with functions of conserved numbers of quanta, which are written out in it."""
+    if product.conserved or product.truncate or not (reduced := over_conserved(product.model, X)):
+        return None
+    picture = _Picture(reduced)
+    start = picture.space.convert(normal_form(X, reduced.family))
+    orbit = _orbit(picture, picture.factors, start, X)
+    result = _directly(picture, _own_basis(picture, X, start, orbit), start)
+    return None if result is None else result.xreplace(reduced.conserved)
+
+
 def _directly(picture: _Picture, basis: Basis, start: Vector) -> sp.Expr | None:
     """The result of Heisenberg's equations for the members of the basis, if they have a formula."""
     product, space, vectors = picture.product, picture.space, [vector for _, vector in basis]
@@ -99,7 +117,7 @@ def _directly(picture: _Picture, basis: Basis, start: Vector) -> sp.Expr | None:
     place = space.frame(vectors).express(start).items()
     weights = [sp.Add(*(to_sympy(x) * Y[j, k] for j, x in place)) for k in range(len(basis))]
     if len(place) > 1:
-        weights = [in_real_form(weight, product.model.time) for weight in weights]
+        weights = [tidy_sum(weight, product.model.time) for weight in weights]
     return combination(space, basis, weights)
 
 
@@ -131,10 +149,21 @@ def _own_basis(picture: _Picture, X: sp.Expr, start: Vector, orbit: list[Vector]
     is_ladder = not X.is_Symbol and len(start) == 1 and not space.family.is_diagonal(*start)
     if not (X.is_Matrix or is_ladder):
         known += own_operators(space, [X, *picture.written], model.time)
+        known += _pauli_strings(space, orbit)
     basis = spanned_by(space, known, orbit)
     # A matrix without a name cannot be added to one with a name.
     is_mixed = space.family.kind == "matrix" and any(Y is None or Y.is_Matrix for Y, _ in basis)
     return spanned_by(space, [], orbit) if is_mixed else basis
+
+
+def _pauli_strings(space: Space, orbit: list[Vector]) -> list[tuple[sp.Expr, Vector]]:
+    """The products of sigma_x, sigma_y and sigma_z in the orbit, whose equations are real."""
+    if not isinstance(family := space.family, Ladders):
+        return []
+    pauli = Pauli(family.atoms)
+    ladders = sorted({monomial for vector in orbit for monomial in space.terms(vector)})
+    strings = sorted({m for each in ladders for m in normal_form(family.write(each), pauli)})
+    return [(Y, space.convert(normal_form(Y, family))) for Y in map(pauli.write, strings)]
 
 
 def _orbit(picture: _Picture, factors: Sequence[Vector], start: Vector, X: sp.Expr) -> list[Vector]:

@@ -4,6 +4,7 @@ Entries that come straight from the linear equation have none of the poles of th
 and are real where A is real. The product serves where that equation has no formula.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
@@ -19,12 +20,16 @@ from liesym.derivation.odes.fundamental import fundamental
 from liesym.derivation.odes.integrator import Integrator
 from liesym.derivation.odes.system import attempt, solve_system
 from liesym.derivation.product import Product
-from liesym.operators.scalars import to_sympy
+from liesym.operators.scalars import TooLargeError, to_sympy
 
 #: Longer entries are left as they come, because multiplying them out is slow and seldom shortens.
 _MAX_REWRITTEN_SIZE = 400
 #: Each column of a larger triangular block takes seconds, where the product takes none.
 _MAX_BLOCK = 16
+#: Nobody reads formulas with more terms than this, and SymPy takes minutes to write them.
+_MAX_TERMS = 5000
+#: The most nodes that all the copies of one coefficient may add. Nested integrals reach millions.
+_MAX_WRITTEN_SIZE = 100_000
 
 
 def summed(product: Product, actions: Sequence[LinearMap], size: int) -> sp.Matrix:
@@ -117,13 +122,13 @@ def _by_euler(exponential: sp.Expr) -> sp.Expr:
     return sp.exp(growth) * (sp.cos(angle) + sp.I * sp.sin(angle))
 
 
-def in_real_form(total: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    """A sum of entries in cos and sin, if it has no i when so written."""
+def tidy_sum(total: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """A sum of entries with like terms joined, and in cos and sin if it then has no i."""
     if not total.has(sp.I) or exceeds(total, _MAX_REWRITTEN_SIZE):
         return total
     waves = {x: _by_euler(x) for x in total.atoms(sp.exp) if x.has(sp.I)}
     real = presented(working_form(sp.expand_mul(total.xreplace(waves))), (t,), names_in([t, total]))
-    return total if real.has(sp.I) else real
+    return min(total, real, key=sp.count_ops) if real.has(sp.I) else real
 
 
 def transported(
@@ -137,10 +142,24 @@ def transported(
     for g, action in flows:
         flow = Flow(action, g, ring, product.algebra._space.field)
         starts = [flow.apply(column) for column in starts]
+        if sum(len(x) - 1 for column in starts for x in column.values()) > _MAX_TERMS:
+            raise TooLargeError(
+                "No closed form was found, and in the coefficients g_i the result has more than "
+                f"{_MAX_TERMS} terms. For numbers, use solution.compile() and its evolve or "
+                "propagator."
+            )
+    columns = [{i: ring.to_sympy(x) for i, x in column.items()} for column in starts]
+    values = _short_enough(values, [x for column in columns for x in column.values()])
     return [
-        {i: _without_false_poles(ring.to_sympy(x).xreplace(values)) for i, x in column.items()}
-        for column in starts
+        {i: _without_false_poles(x.xreplace(values)) for i, x in column.items()}
+        for column in columns
     ]
+
+
+def _short_enough(values: dict[sp.Expr, sp.Expr], entries: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """The values to write into the entries. A long one that is used often keeps its name g_i(t)."""
+    uses = Counter(node for x in entries for node in sp.preorder_traversal(x) if node in values)
+    return {g: values[g] for g, n in uses.items() if not exceeds(values[g], _MAX_WRITTEN_SIZE // n)}
 
 
 def _without_false_poles(weight: sp.Expr) -> sp.Expr:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from scipy.sparse import csr_matrix
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
@@ -104,3 +105,25 @@ def test_what_changes_the_conserved_operator_is_refused(jaynes_cummings):
         jaynes_cummings.to_python(style="formulas")
     with pytest.raises(ls.NotClosedError):
         ls.solve(jaynes_cummings.model.generator + t * (a + Dagger(a)), t, schrodinger=True)
+
+
+@pytest.mark.parametrize(("detuning", "coupling"), [(sp.Rational(1, 3), 2), (0, g)])
+def test_a_single_factor_still_gives_the_inversion(detuning, coupling):
+    def H(coupling, a, A, s, S):
+        return detuning * atom(S, s) + coupling * (a * S + A * s)
+
+    solution = ls.solve(H(coupling, *symbolic("ms")), t, schrodinger=True)
+    moved = solution.heisenberg(SigmaZ(2)).subs(t, 0.7)
+    # The state of two photons and an excited atom has N = 3, and only sigma_z has a mean in it.
+    moved = moved.xreplace({Dagger(a) * a + SigmaPlus(2) * SigmaMinus(2): sp.Integer(3)})
+    area = float(sp.integrate(coupling, (t, 0, 0.7)))
+    pair = np.array([[0.7 * detuning, 3**0.5 * area], [3**0.5 * area, -0.7 * detuning]], float)
+    up, down = abs(expm(-1j * pair)[:, 0]) ** 2
+    assert complex(moved.coeff(SigmaZ(2))) == pytest.approx(up - down, abs=1e-12)
+
+
+def test_the_terms_of_a_constant_model_are_factors():
+    H = Dagger(a) * a + delta * SigmaZ() + a * SigmaPlus() + Dagger(a) * SigmaMinus()
+    solution = ls.solve(H, t, schrodinger=True, basis="terms")
+    assert len(solution.basis) == 4 and len(solution.conserved) == 1
+    solution.verify()

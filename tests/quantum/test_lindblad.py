@@ -301,3 +301,19 @@ def test_superoperators_are_shown_by_what_they_do(oscillator):
     atom = ls.lindblad(sp.diag(t, -t), t, [sp.Matrix([[0, 0], [1, 0]])])
     assert "H_1 = [[1, 0], [0, -1]]" in repr(atom)
     assert r"\mathcal{D}[\lvert 1\rangle\langle 0\rvert]" in atom._repr_latex_()
+
+
+def test_coupled_spins_move_in_real_form():
+    H = SigmaZ(1) * SigmaZ(2) + 3 * SigmaZ(1)
+    moved = ls.solve(ls.lindblad(H, t, [SigmaZ(1)])).heisenberg(SigmaX(1))
+    assert not moved.has(sp.I, SigmaMinus)
+    weight = moved.coeff(SigmaY(1) * SigmaZ(2)).subs(t, 0.4)
+    assert float(weight) == pytest.approx(-np.exp(-0.8) * np.sin(0.8) * np.cos(2.4))
+
+
+def test_complex_constants_are_multiplied_out():
+    solution = ls.solve(ls.lindblad(2 * n + a + Dagger(a), t, [(1.5, a)]))
+    shift = solution.coefficients[0]
+    assert max(abs(x.q) for x in shift.atoms(sp.Rational)) == 73
+    rate = 0.75 + 2j
+    assert complex(shift.subs(t, 1)) == pytest.approx(-1j * (1 - np.exp(-rate)) / rate)

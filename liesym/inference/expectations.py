@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liesym.inference.evidence import Chains
+from liesym.inference.fourier import moments_at_start
 from liesym.inference.occasions import Occasions, distinct
 from liesym.inference.panel import Panel
 from liesym.inference.setting import Setting
@@ -32,15 +33,21 @@ def histogram(setting: Setting, occasions: Occasions, name: str, rows: Array, to
 
 
 def courses(setting: Setting, occasions: Occasions, from_first: bool) -> dict[str, Course]:
-    """The moments of every count given the subject's start, through all changes of covariates."""
+    """The moments of every count given the subject's start, through all changes of covariates.
+
+    With ``from_first``, they are also given the counts at the subject's first time.
+    """
     records, process = occasions.records, setting.process
     counted = {name: column for name, column in records.counts.items() if column.max() >= 0}
     species, firsts = process.species_behind(counted), np.flatnonzero(occasions.is_first)
     size, given = len(species), exact_counts(occasions, process, species)
     chains = Chains(occasions, species, np.where(from_first, given, -1))
     mean, covariance = np.zeros((len(occasions), size)), np.zeros((len(occasions), size, size))
-    _, mean[firsts], spread = chains.start_cumulants(setting, firsts, mean[firsts])
-    covariance[firsts] = spread[..., None] * np.eye(size)
+    if from_first:
+        mean[firsts], covariance[firsts] = moments_at_start(setting, chains.take(firsts))
+    else:
+        _, mean[firsts], spread = chains.start_cumulants(setting, firsts, mean[firsts])
+        covariance[firsts] = spread[..., None] * np.eye(size)
     # The last source is the empty state, whose arrivals are no part of an individual's line.
     sources = np.eye(size + 1, size, dtype=np.int64)
     means, covariances = (

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from liesym.inference.likelihood import Likelihood
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
+# Any step from 0 shows which sign is valid, and a small one keeps clear of other limits.
+_SIGN_PROBE = 1e-9
 
 
 class _Objective:
@@ -176,7 +178,7 @@ def fitted(
                 "at several fixed values, or draw the count from a Poisson law and fit its mean."
             )
     objective = _Objective(likelihood, list(free), start | fixed)
-    x, (lower, upper) = np.array(list(free.values())), _limits(likelihood, free, bounds)
+    x, (lower, upper) = np.array(list(free.values())), _limits(objective, free, bounds)
     with progress("fitting") as show, np.errstate(all="ignore"):
         surface = Surface(
             objective.reporting(show), lower, upper, np.where(x == 0, 1, abs(x) / 100)
@@ -187,7 +189,7 @@ def fitted(
     return fit
 
 
-def _limits(likelihood: "Likelihood", free: dict[str, float], bounds: Bounds) -> Array:
+def _limits(objective: _Objective, free: dict[str, float], bounds: Bounds) -> Array:
     if not isinstance(bounds, Mapping):
         raise DataError('Give bounds by name, as in bounds={"p": (0, 1)}.')
     given, limits = {str(name): pair for name, pair in bounds.items()}, []
@@ -198,8 +200,22 @@ def _limits(likelihood: "Likelihood", free: dict[str, float], bounds: Bounds) ->
             low, high = (np.nan if x is None else float(x) for x in given.get(name, (None, None)))
         except (TypeError, ValueError):
             raise DataError(f"The bounds of {name} must be a pair, as (0, None) is.") from None
-        lowest, highest = likelihood._process.natural_bounds(name, start)
+        lowest, highest = objective.likelihood._process.natural_bounds(name, start)
+        if start == lowest and _must_be_negative(objective, free, name):
+            lowest, highest = -np.inf, 0
         if start < low or start > high:
             raise DataError(f"{name} starts at {start:g}, outside its bounds {given[name]}.")
         limits.append((np.fmax(low, lowest), np.fmin(high, highest)))
     return np.transpose(limits)
+
+
+def _must_be_negative(objective: _Objective, free: dict[str, float], name: str) -> bool:
+    """A start at 0 does not show the sign of a factor, whose other factors may be negative."""
+
+    def value_at(x: float) -> float | None:
+        try:
+            return objective.likelihood._jets(objective.fixed | free | {name: x}, ())[0]
+        except ValueError:
+            return None
+
+    return value_at(_SIGN_PROBE) is None and value_at(-_SIGN_PROBE) is not None

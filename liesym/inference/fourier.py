@@ -85,6 +85,22 @@ def through_transforms(setting: Setting, chains: Chains) -> Array:
     return np.sum([through_transforms(setting, half) for half in halves], axis=0)
 
 
+def moments_at_start(setting: Setting, starts: Chains) -> tuple[Array, Array]:
+    """The mean and the covariance of the state given the counts, for chains of one occasion."""
+    layer = np.arange(len(starts.occasions))
+    try:
+        step = _Recursion(setting, starts, saddle_tilt(setting, starts, [layer])).start(layer)
+        return step.kept.moments(step.filtered)
+    except _TooLargeError:
+        if len(layer) == 1:
+            raise
+    means, covariances = zip(
+        *(moments_at_start(setting, starts.take(half)) for half in np.array_split(layer, 2)),
+        strict=True,
+    )
+    return np.concatenate(means), np.concatenate(covariances)
+
+
 class _Recursion:
     def __init__(self, setting: Setting, chains: Chains, tilt: Tilt) -> None:
         self.setting, self.chains, self.tilt = setting, chains, tilt
@@ -95,7 +111,7 @@ class _Recursion:
         self.total, self.numbers = np.zeros(setting.jets), 0
 
     def run(self, layers: list[Array]) -> Array:
-        steps = [self._start(layers[0])]
+        steps = [self.start(layers[0])]
         for layer in layers[1:]:
             steps.append(self._interval(layer, steps[-1]))
         errors, backward = np.zeros(len(self.chains.occasions)), np.empty((0, 1))
@@ -141,7 +157,7 @@ class _Recursion:
             "better, or a model with fewer hidden species."
         )
 
-    def _start(self, layer: Array) -> _Step:
+    def start(self, layer: Array) -> _Step:
         """The start's own probabilities are known, so they need no transform."""
         mean, covariance = self.tilt.means[layer, -1], self.tilt.covariances[layer, -1]
         is_certain = np.diagonal(covariance, axis1=1, axis2=2) == 0

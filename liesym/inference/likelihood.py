@@ -189,12 +189,13 @@ class Likelihood:
     def _given(
         self, values: Mapping[str, Value] | None, named: dict[str, Value]
     ) -> dict[str, Value]:
-        if values is not None and not hasattr(values, "keys"):
+        values = {} if values is None else values
+        if not hasattr(values, "keys"):
             raise DataError(
                 f"Give values by name; the parameters are {', '.join(self.parameters)}."
             )
         # A key may be a SymPy symbol or function.
-        given = {str(getattr(key, "name", key)): x for key, x in dict(values or {}).items()} | named
+        given = {str(getattr(key, "name", key)): x for key, x in dict(values).items()} | named
         for name, value in given.items():
             self._check_name(name)
             given[name] = value if callable(value) else _one_number(name, value)
@@ -216,7 +217,7 @@ class Likelihood:
                 f"There is no value for {', '.join(missing)}. Give one, or write a default in the "
                 "model, or add a column of that name."
             )
-        return Setting(self._process, values, self._records.covariates, wrt)  # type: ignore[arg-type]
+        return Setting(self._process, values, self._records, wrt)  # type: ignore[arg-type]
 
     @np.errstate(all="ignore")
     def _jets(self, given: Mapping[str, Value], wrt: tuple[str, ...]) -> Array:

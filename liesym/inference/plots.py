@@ -27,8 +27,8 @@ def plot_fit(fit: Fit, *, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | 
 
     Snapshots at a few times give a histogram for each quantity and time. Other counts are drawn
     against time, with the model's mean and two standard deviations on either side; many subjects
-    are averaged. Panel data give the share of visits that find each state, and the number of
-    exact entries so far.
+    are averaged. With ``t0="first"`` the model is conditional on the first counts. Panel data give
+    the share of visits that find each state, and the number of exact entries so far.
 
     Parameters
     ----------
@@ -76,6 +76,10 @@ def plot_fit(fit: Fit, *, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | 
             axes = _axes(ax, len(courses))
             for own, (name, course) in zip(axes, courses.items(), strict=True):
                 _draw_course(own, name, course, is_pooled=len(records.first_rows) > 1)
+    if isinstance(column := likelihood._roles.time, str) and column != "t":
+        for own in axes:
+            if own.get_xlabel() == "$t$":
+                own.set_xlabel(column, parse_math=False)
     axes[0].legend(frameon=False)
     return axes if len(axes) > 1 else axes[0]
 

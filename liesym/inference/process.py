@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.codegen.analysis.calculus import with_constant_functions
 from liesym.errors import ModelError, NotClosedError, UnsupportedError
@@ -72,6 +73,10 @@ class Process:
         """The parameters of the rates and the events."""
         self.is_autonomous = not (self.events or with_constant_functions(dynamics).has(self.time))
         """Whether only the length of an interval matters, if no value is a callable."""
+        looks = (x for own in self.quantities.values() for law in own.laws for x in law.arguments)
+        calls = sp.Tuple(dynamics, *looks).atoms(AppliedUndef)
+        self.shifted_calls = {x.name: x for x in calls if x.args != (self.time,)}
+        """By name, a call of each rate function that is read at another time than the present."""
 
     @cached_property
     def roles(self) -> list[tuple[str, sp.Expr]]:

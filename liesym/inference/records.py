@@ -47,12 +47,15 @@ class Records:
             covariates={name: column[rows] for name, column in self.covariates.items()},
         )
 
+    def place(self, row: int) -> str:
+        return self.table.place(int(self.source[row]))
+
     def describe(self, row: int) -> str:
         """The row as the user knows it, with what it holds."""
         source = int(self.source[row])
         seen = [name for name, column in self.counts.items() if column[row] >= 0]
         cells = ", ".join(f"{name} = {_shown(self.table.cells(name)[source])}" for name in seen)
-        return f"{self.table.place(source)} ({cells or 'blank'} at t = {self.time[row]:.9g})"
+        return f"{self.place(row)} ({cells or 'blank'} at t = {self.time[row]:.9g})"
 
 
 def _shown(cell: object) -> str:
@@ -67,6 +70,14 @@ class Roles:
     by: str | None
     snapshots: bool
     state: str | None
+
+    def __post_init__(self) -> None:
+        for role, name in (("by", self.by), ("state", self.state)):
+            if name is not None and not isinstance(name, str):
+                raise DataError(
+                    f"{role}= takes the name of one column, as text, and not {name!r:.60}. To use "
+                    "several, join them in a new column."
+                )
 
     @property
     def columns(self) -> list[str]:
@@ -221,8 +232,22 @@ def _with_covariates_checked(records: Records, process: Process) -> Records:
                 is_needed |= records.counts[quantity] >= 0
         is_blank = np.isnan(column)
         _refuse_blanks(records, name, is_needed & is_blank)
+        if name in process.shifted_calls:
+            _refuse_changes(records.take(~is_blank), name, str(process.shifted_calls[name]))
         filled[name] = np.where(is_blank, next(iter(column[~is_blank]), 0), column)
     return replace(records, covariates=filled)
+
+
+def _refuse_changes(records: Records, name: str, call: str) -> None:
+    """A covariate is a number in each row, which would take no notice of the shift in ``call``."""
+    changes = (np.diff(records.covariates[name]) != 0) & (np.diff(records.subject) == 0)
+    if changes.any():
+        place = records.place(int(changes.argmax()) + 1)
+        raise DataError(
+            f"The column {name!r} changes in {place}, and holds at each row's own time, but the "
+            f"model reads {call}. Drop the column and give {name} as a callable, or shift the "
+            f"column and write {name} in the model."
+        )
 
 
 def _refuse_blanks(records: Records, name: str, is_faulty: Array) -> None:

@@ -8,7 +8,8 @@ import sympy as sp
 
 from liesym.inference.errors import DataError
 from liesym.inference.formulas import Value, jets_of
-from liesym.inference.process import Process, Solver
+from liesym.inference.process import Process, Solver, names_in
+from liesym.inference.records import Records
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.jets import LOG_ZERO
 from liesym.kernels.core.laws import LAW_DOMAINS
@@ -24,8 +25,12 @@ class Setting:
 
     process: Process
     values: Mapping[str, Value]
-    covariates: Mapping[str, Array]
+    records: Records
     wrt: tuple[str, ...] = ()
+
+    @property
+    def covariates(self) -> Mapping[str, Array]:
+        return self.records.covariates
 
     @property
     def jets(self) -> int:
@@ -56,8 +61,13 @@ class Setting:
         for role, jets in zip(ARGUMENTS[law.name], found, strict=True):
             holds, wanted = LAW_DOMAINS[role]
             if (faulty := ~(np.isfinite(jets[0]) & holds(jets[0]))).any():
-                value = jets[0, faulty][0]
-                raise DataError(f"The {role} in {law} is {value:.9g}, but it must be {wanted}.")
+                value, row = jets[0, faulty][0], rows[faulty][0]
+                used = sorted(names_in([law]).intersection(self.covariates))
+                cells = ", ".join(f"{name} = {self.covariates[name][row]:.9g}" for name in used)
+                where = f" In {self.records.place(row)}, {cells}." if used else ""
+                raise DataError(
+                    f"The {role} in {law} is {value:.9g}, but it must be {wanted}.{where}"
+                )
         return found
 
     def capacities(self, rows: Array) -> Array:

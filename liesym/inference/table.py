@@ -113,6 +113,8 @@ def _from_file(path: str | os.PathLike[str], known: Collection[str]) -> Table:
 
 def _from_columns(data: Frame | Mapping[str, ArrayLike]) -> Table:
     keys = data if isinstance(data, Mapping) else getattr(data, "columns", None)
+    if isinstance(data, np.ndarray):
+        keys = data.dtype.names
     if keys is None:
         raise DataError(
             "The data must be a data frame, a mapping from names to columns, or the path of a "

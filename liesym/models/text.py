@@ -40,8 +40,10 @@ def read_text(text: str, origin: str = "") -> Network:
     """The network that ``text`` describes. ``origin`` names its file in errors."""
     statements = parse(tokenize(text, origin))
     if not statements.transitions:
+        is_still = statements.starts or statements.observations or statements.events
         raise ModelError(
             f"{origin or 'The text'} holds no reaction. Write at least one, as in X -> ; k*X."
+            + " For counts that change only at events, or never, add k = 0." * bool(is_still)
         )
     return _Reader(statements, Network((), (), {}, {})).network()
 

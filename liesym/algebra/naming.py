@@ -63,7 +63,9 @@ def describe(space: Space, vector: Vector) -> str:
     if not text and isinstance(space.family, Matrices):
         terms = space.terms(vector).items()
         text = str(sp.Add(*(x * sp.Symbol(_unit_name(space, {m: 1})) for m, x in terms)))
-    text = text or plain_text(space.expression(vector))
+    # Each term takes several characters, so the later ones would be cut off anyway.
+    first = sorted(vector, key=space.family.order)[: _MAX_DESCRIPTION // 4]
+    text = text or plain_text(space.expression({monomial: vector[monomial] for monomial in first}))
     return text if len(text) <= _MAX_DESCRIPTION else text[:_MAX_DESCRIPTION] + " ..."
 
 

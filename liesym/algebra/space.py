@@ -12,10 +12,12 @@ from liesym.operators.normal_form import normal_form
 from liesym.operators.scalars import (
     Ratio,
     Scalar,
+    Surd,
     components,
     inverse,
     leading_rational,
     ratio,
+    size,
     to_sympy,
 )
 
@@ -115,9 +117,14 @@ class Space:
             return known[1]
         family = self.family
         monomials = sorted(vector, key=lambda m: (-family.degree(m), family.order(m)))
-        vector = scaled(vector, inverse(vector[monomials[0]]))
+        # Without roots, every pivot leads to the same multiple, and the smallest is the cheapest.
+        has_roots = any(isinstance(value, Surd) for value in vector.values())
+        pivot = vector[monomials[0]] if has_roots else min(vector.values(), key=size)
+        vector = scaled(vector, inverse(pivot))
         while (denominator := _first_denominator(vector)) is not None:
             vector = scaled(vector, denominator)
+        if not has_roots:
+            vector = scaled(vector, inverse(leading_rational(vector[monomials[0]])))
         gains = [value for m, value in vector.items() if not family.is_diagonal(m)]
         if all(leading_rational(x) < 0 for x in gains) and self.conserves_probability(vector):
             return scaled(vector, -1)

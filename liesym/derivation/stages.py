@@ -127,6 +127,10 @@ class Derivation:
             choices = ("minimal", None, Limits(_SMALL_DIMENSION, effort=_SMALL_EFFORT))
         elif population and population.parent_count > _MOST_CLOSED:
             choices = (None, None, Limits(effort=_SMALL_EFFORT))
+        elif population and max(map(len, population.layers()), default=0) > _MOST_CLOSED:
+            # Moves in a large cycle give all matrices, which are too many, unless they commute.
+            # The inflow then adds at most one factor for each species.
+            choices = (None, None, Limits(population.size + _SMALL_DIMENSION))
         try:
             return self._for_events(_PRODUCT) or factorise(self.model, *choices)
         except NotClosedError as refusal:

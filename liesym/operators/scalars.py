@@ -132,8 +132,12 @@ def ratio(numerator: Any, denominator: Any) -> Scalar:
             f"An exact expression in {names} has grown past {limit} terms. "
             "Give some of these parameters numerical values, or choose the factors with basis=."
         )
-    if not denominator.is_ground:
+    if len(denominator) > 1:
         numerator, denominator = numerator.cancel(denominator)
+    elif not denominator.is_ground:
+        # SymPy's general cancellation builds a new ring, which is slow with many parameters.
+        common = tuple(map(min, denominator.LM, *numerator.itermonoms())), QQ.one
+        numerator, denominator = numerator.quo_term(common), denominator.quo_term(common)
     lead = denominator.LC
     if lead != 1:
         numerator, denominator = numerator.quo_ground(lead), denominator.quo_ground(lead)
@@ -204,6 +208,8 @@ def size(x: Scalar) -> int:
 def to_sympy(x: Scalar) -> sp.Expr:
     if isinstance(x, Surd):
         return to_sympy(x.plain) + to_sympy(x.radical) * x.root.expression
+    if isinstance(x, Ratio) and x.denominator == 1:
+        return x.numerator.as_expr()
     if isinstance(x, Ratio):
         content, factors = x.denominator.factor_list()
         divisors = (factor.as_expr() ** -power for factor, power in factors)

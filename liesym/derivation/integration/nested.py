@@ -6,7 +6,6 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from liesym.derivation.verification.evaluation import Evaluator
 from liesym.errors import UnsupportedError
 
 #: Two unrelated sets of first panels, as fractions of the range. Decays act fastest at its ends.
@@ -40,6 +39,9 @@ def integral(integrand: sp.Expr, *limits: tuple) -> sp.Expr:
 def _value(nested: Integral) -> sp.Expr | None:
     """None where the quadrature is in doubt, so that the integral stays as it is."""
     end = max(nested.limits[-1][1:])
+    # Imported here, so that importing liesym does not load NumPy.
+    from liesym.derivation.verification.evaluation import Evaluator
+
     try:
         a, b = (Evaluator({}, {}, [float(end) * x for x in mesh])(nested, {}) for mesh in _MESHES)
     except (UnsupportedError, ArithmeticError):

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 # Threads only slow the small matrices here, and badly so when tests run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# SymPy makes many small objects, and looking for cycles among them took a large share of the run.
+gc.set_threshold(100_000, 20, 20)
 
 settings.register_profile(
     "seeded",

@@ -18,7 +18,6 @@ from sympy.printing.precedence import precedence
 from sympy.printing.printer import Printer
 
 from liesym.derivation.integration.terms import NOT_FINITE, in_order
-from liesym.derivation.verification.evaluation import Evaluator
 from liesym.errors import UnsupportedError
 
 #: The step lies this many digits below those asked for, since the slope multiplies it.
@@ -111,6 +110,9 @@ def _limit(formula: Continuous, digits: int) -> sp.Expr:
 
 def _beside(formula: Continuous, step: mpmath.mpf) -> mpmath.mpf | mpmath.mpc:
     """The value at a relative step from the given point, at the working precision; or nan."""
+    # Imported here, so that importing liesym does not load NumPy.
+    from liesym.derivation.verification.evaluation import Evaluator
+
     (function, *values), digits = formula.args, mpmath.mp.dps
     point, evaluator = {}, Evaluator({}, {}, digits=digits)
     for k, (x, value) in enumerate(zip(function.variables, values, strict=True)):

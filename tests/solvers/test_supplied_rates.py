@@ -149,6 +149,12 @@ def test_an_elementwise_callable_is_not_scanned_time_by_time(shape):
     assert len(calls) < 200
 
 
+def test_a_rate_that_is_another_solvers_mean_is_asked_for_arrays():
+    inner, calls = solver_of("-> X; b(t)")(b=np.exp), []
+    found = total("b(t)", 1, b=lambda t: calls.append(t) or inner.mean(t, 0)[..., 0])
+    assert found == pytest.approx(math.e - 2) and len(calls) < 200
+
+
 def test_a_pandas_series_as_a_step_function():
     series = pytest.importorskip("pandas").Series([1.0, 3, 2], [0.0, 1, 2.5])
     assert total("b(t)", 4, b=lambda t: series.loc[:t].iloc[-1]) == pytest.approx(8.5)

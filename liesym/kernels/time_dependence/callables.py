@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from time import process_time
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from liesym.kernels.time_dependence.elementwise import is_elementwise
 from liesym.kernels.time_dependence.scan import (
     BLOCK_POINTS,
     SCAN_POINTS,
+    SCAN_TOLERANCE,
     jumps_and_kinks,
     resolving_cuts,
     stretches_to_scan,
@@ -23,6 +25,10 @@ from liesym.kernels.time_dependence.scan import (
 ARRAY_ROUNDING = 1e-12
 # A value near zero may be a difference, so its rounding is that of this share of the largest.
 ROUNDED_SHARE = 2.0**-10
+# A function that may reduce over its times is checked at each scanned one, in so many interleaved
+# rounds. A slow one, such as the solution of an ODE, gets those that fit in so many seconds.
+DOUBT_ROUNDS = 256
+DOUBT_SECONDS = 2.0
 MAX_KNOTS = 2**22
 # The step of a numerical derivative, as a share of the smooth piece, balances its two errors.
 SLOPE_STEP = 2.0**-10
@@ -41,8 +47,7 @@ class SuppliedRate:
         self.name, self.function, self.dtype = name, function, dtype
         self.is_spline = type(function).__module__.startswith("scipy.interpolate")
         self.takes_arrays = True
-        # While it is scanned, a function that may reduce over its times is checked at all of them.
-        self.is_in_doubt = False
+        self.is_in_doubt, self.doubt_ends = False, 0.0
         self.knots = np.empty(0)
         # The times beyond which it may have no values.
         self.covered = (-np.inf, np.inf)
@@ -69,11 +74,19 @@ class SuppliedRate:
         return None
 
     def _agrees(self, times: Array, values: Array) -> bool:
+        for first in range(min(DOUBT_ROUNDS, len(times)) if self.is_in_doubt else 0):
+            if process_time() > self.doubt_ends:
+                break
+            some = np.arange(first, len(times), DOUBT_ROUNDS)
+            if not self._agrees_at(times, values, some, SCAN_TOLERANCE):
+                return False
         some = np.array([0, len(times) // 2, -1, values.argmin(), values.argmax()])
-        some = np.arange(len(times)) if self.is_in_doubt else some
+        return self._agrees_at(times, values, some, ARRAY_ROUNDING)
+
+    def _agrees_at(self, times: Array, values: Array, some: Array, tolerance: float) -> bool:
         with suppress(Exception):
             single = np.ravel(list(map(self.function, times[some].tolist()))) * 1.0
-            rounding = ARRAY_ROUNDING * (abs(single) + ROUNDED_SHARE * np.fmax.reduce(abs(single)))
+            rounding = tolerance * (abs(single) + ROUNDED_SHARE * np.fmax.reduce(abs(single)))
             apart = abs(values[some] - single) > rounding
             return not (apart | (np.isnan(single) != np.isnan(values[some] * 1.0))).any()
         # It takes nothing but arrays.
@@ -109,6 +122,7 @@ class SuppliedRate:
         panels = cut_at_knots(stretches._replace(row=stretch), zero, self.knots)
         probe = stretches.start[0] + spacing[0] * np.arange(1, BLOCK_POINTS)
         self.is_in_doubt = not (self.is_spline or is_elementwise(self.function, probe))
+        self.doubt_ends = process_time() + DOUBT_SECONDS
         cuts, rough = resolving_cuts(lambda _, t: self(t)[None], panels, spacing[panels.row])
         self.is_in_doubt = False
         edges = jumps_and_kinks(self, rough.start, rough.end)

@@ -31,10 +31,9 @@ ELEMENTWISE_FUNCTIONS = frozenset(
         "zeros_like",
     ]
 )
-# What SciPy returns is a plain array, so a reduction over it shows only as a name in the code.
-REDUCTION_NAMES = frozenset(
-    ["all", "any", "min", "max", "amin", "amax", "sum", "prod", "mean", "dot", "norm", "reduce"]
-)
+LIBRARIES = ("scipy.", "numpy.polynomial")
+# A library returns a plain array, so a reduction over that shows only as a name in the code.
+REDUCTION_NAMES = frozenset(["all", "any", "prod", "min", "max", "amin", "amax", "reduce"])
 
 
 class _Elements(NDArrayOperatorsMixin):
@@ -42,8 +41,8 @@ class _Elements(NDArrayOperatorsMixin):
 
     __bool__ = None
 
-    def __init__(self, values: Array, allows_scipy: bool) -> None:
-        self.values, self.allows_scipy = values, allows_scipy
+    def __init__(self, values: Array, allows_libraries: bool) -> None:
+        self.values, self.allows_libraries = values, allows_libraries
 
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: object, **named: object
@@ -54,12 +53,16 @@ class _Elements(NDArrayOperatorsMixin):
     def __array_function__(
         self, function: Callable, _: object, inputs: tuple, named: dict
     ) -> object:
+        if function in (np.shape, np.ndim, np.size):
+            return function(self.values)
         return self._apply(function, function.__name__ in ELEMENTWISE_FUNCTIONS, inputs, named)
 
     def __array__(self, dtype: type | None = None, copy: bool | None = None) -> Array:
         frame = inspect.currentframe()
-        caller = frame.f_back.f_globals.get("__name__", "") if frame and frame.f_back else ""
-        if not (self.allows_scipy and caller.startswith(("scipy.", "numpy.polynomial"))):
+        caller = frame.f_back.f_globals if frame and frame.f_back else {}
+        # A generated solver has a module of any name, and treats each of its times by itself.
+        is_library = "BaseSolver" in caller or caller.get("__name__", "").startswith(LIBRARIES)
+        if not (self.allows_libraries and is_library):
             raise TypeError
         return np.array(self.values, dtype)
 
@@ -67,7 +70,7 @@ class _Elements(NDArrayOperatorsMixin):
         if not is_allowed:
             raise TypeError
         plain = [x.values if isinstance(x, _Elements) else x for x in inputs]
-        return _Elements(function(*plain, **named), self.allows_scipy)
+        return _Elements(function(*plain, **named), self.allows_libraries)
 
 
 def is_elementwise(function: Callable, times: Array) -> bool:

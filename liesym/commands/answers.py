@@ -16,7 +16,7 @@ from liesym.errors import LiesymError
 from liesym.kernels.core.arrays import Array
 from liesym.models.network import NetworkModel
 from liesym.output import write_bytes
-from liesym.protocol import SolverType
+from liesym.protocol import Solver, SolverType
 from liesym.report import statistics
 from liesym.report.statistics import Distribution, Moments
 
@@ -30,7 +30,7 @@ def answer(model: NetworkModel, options: Namespace) -> None:
     limits = values.counts(options.max_count, "--max-count", _quantities(model))
     _check(model, options, limits)
     try:
-        solver = (_solver_type(model, options, limits))()
+        solver = _solver_type(model, options, limits)()
         ask = _distribution if options.probabilities else _moments
         found = ask(model, solver, times, t0, options)
         lost = solver.lost_mass(times, _start(model), t0=t0) if options.direct else None
@@ -83,7 +83,7 @@ def picture_format(path: str) -> str:
 
 
 def _moments(
-    model: NetworkModel, solver: Any, times: Array, t0: float, options: Namespace
+    model: NetworkModel, solver: Solver, times: Array, t0: float, options: Namespace
 ) -> Moments:
     known = list(dict.fromkeys([*model.species, *model._network.observables, *_quantities(model)]))
     names = values.species_named(options.species, "--species", known)
@@ -97,7 +97,7 @@ def _moments(
 
 
 def _distribution(
-    model: NetworkModel, solver: Any, times: Array, t0: float, options: Namespace
+    model: NetworkModel, solver: Solver, times: Array, t0: float, options: Namespace
 ) -> Distribution:
     known = _quantities(model)
     names = values.species_named(options.species, "--species", known) or model.species

@@ -1,7 +1,6 @@
 """The meaning of an SBML model as a Markov chain: amounts are counts, and laws are rates."""
 
 from collections import Counter
-from typing import Any
 
 import libsbml
 import sympy as sp
@@ -20,7 +19,7 @@ from liesym.models.source import Place
 from liesym.models.spelling import spelled
 
 
-def read_sbml(document: Any, origin: str, with_lines: bool = True) -> Network:
+def read_sbml(document: libsbml.SBMLDocument, origin: str, with_lines: bool = True) -> Network:
     """The network in a document from `open_document`. ``origin`` names its file in errors."""
     model = document.getModel()
     ids = Identifiers(model, origin, with_lines)
@@ -57,7 +56,7 @@ def read_sbml(document: Any, origin: str, with_lines: bool = True) -> Network:
     )
 
 
-def _directions(element: Any, ids: Identifiers) -> list[Reaction]:
+def _directions(element: libsbml.Reaction, ids: Identifiers) -> list[Reaction]:
     name, place = element.getId(), ids.place(element)
     with place.blamed():
         rate = as_quantity(ids.meaning(name, at_start=False))
@@ -82,7 +81,9 @@ def _directions(element: Any, ids: Identifiers) -> list[Reaction]:
         return ways
 
 
-def _side(references: Any, ids: Identifiers) -> tuple[Counter[str], list[tuple[str, sp.Expr]]]:
+def _side(
+    references: libsbml.ListOfSpeciesReferences, ids: Identifiers
+) -> tuple[Counter[str], list[tuple[str, sp.Expr]]]:
     """The species whose stoichiometry is a number, and those for which it is a formula."""
     side: Counter[str] = Counter()
     batches = []
@@ -108,7 +109,7 @@ def _side(references: Any, ids: Identifiers) -> tuple[Counter[str], list[tuple[s
     return +side, batches
 
 
-def _stoichiometry(reference: Any, ids: Identifiers) -> sp.Expr:
+def _stoichiometry(reference: libsbml.SpeciesReference, ids: Identifiers) -> sp.Expr:
     if reference.isSetStoichiometryMath():
         return as_quantity(ids.read(reference.getStoichiometryMath().getMath(), at_start=False))
     if reference.isSetId():
@@ -120,7 +121,7 @@ def _stoichiometry_advice(name: str, size: sp.Expr) -> str:
     return f"The stoichiometry of '{name}' is {size}. Give a fixed whole number, 0 or more."
 
 
-def _warn_of_units(model: Any, ids: Identifiers, place: Place) -> None:
+def _warn_of_units(model: libsbml.Model, ids: Identifiers, place: Place) -> None:
     """Warn if the file says that the amounts are in other units than individuals."""
     usual = model.getSubstanceUnits() if model.getLevel() > 2 else "substance"
     for name in ids.changing:

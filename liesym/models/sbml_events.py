@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+import libsbml
 import sympy as sp
 
 from liesym.errors import ModelError
@@ -30,7 +30,7 @@ def first_values(ids: Identifiers) -> dict[str, sp.Expr]:
 
 
 def read_events(
-    model: Any, ids: Identifiers, firsts: dict[str, sp.Expr]
+    model: libsbml.Model, ids: Identifiers, firsts: dict[str, sp.Expr]
 ) -> list[tuple[Event, Place]]:
     """The events in the order in which they act if their times are the same."""
 
@@ -50,7 +50,9 @@ def read_events(
     return [(event, place) for _, event, place, _ in found if event.changes or event.settings]
 
 
-def amount_draws(species: Any, math: Any, ids: Identifiers, at_start: bool) -> list[CountLaw]:
+def amount_draws(
+    species: libsbml.Species, math: libsbml.ASTNode, ids: Identifiers, at_start: bool
+) -> list[CountLaw]:
     """The laws that add up to the amount which an assignment gives a species."""
     certain, *draws = ids.math.draws(math, ids.lookup(at_start), sp.S.Zero if at_start else TIME)
     size = ids.size(species, at_start)
@@ -63,7 +65,7 @@ def amount_draws(species: Any, math: Any, ids: Identifiers, at_start: bool) -> l
 
 
 def _events(
-    element: Any, ids: Identifiers, firsts: dict[str, sp.Expr], place: Place
+    element: libsbml.Event, ids: Identifiers, firsts: dict[str, sp.Expr], place: Place
 ) -> list[Event]:
     if element.isSetDelay() and ids.read(element.getDelay().getMath(), at_start=False) != 0:
         raise ModelError(DELAYED)
@@ -97,7 +99,7 @@ def _events(
     return [Event(x, tuple(changes), tuple(settings.items()), element.getId()) for x in schedules]
 
 
-def _priority(element: Any, ids: Identifiers) -> sp.Expr:
+def _priority(element: libsbml.Event, ids: Identifiers) -> sp.Expr:
     if not element.isSetPriority():
         return sp.S.Zero
     return as_quantity(ids.read(element.getPriority().getMath(), at_start=False))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import libsbml
 import sympy as sp
@@ -48,12 +47,12 @@ def decimal(value: float) -> sp.Rational:
 class MathReader:
     """Reads formulas, with the model's function definitions written out in place."""
 
-    def __init__(self, functions: Mapping[str, Any]) -> None:
+    def __init__(self, functions: Mapping[str, libsbml.FunctionDefinition]) -> None:
         self._functions = functions
         self._nodes = 0
         self._nesting = 0
 
-    def read(self, node: Any, lookup: Lookup, time: sp.Expr) -> sp.Basic:
+    def read(self, node: libsbml.ASTNode, lookup: Lookup, time: sp.Expr) -> sp.Basic:
         """The formula at ``node``, where ``lookup`` gives the meaning of each identifier."""
         if node is None:
             raise ModelError("Its formula is missing. Add one.")
@@ -68,7 +67,7 @@ class MathReader:
         self._nesting -= 1
         return value
 
-    def summands(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
+    def summands(self, node: libsbml.ASTNode, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
         """The terms as they are written, also inside a function or under a common factor."""
         terms = []
         for sign, term in _signed_terms(node):
@@ -76,7 +75,7 @@ class MathReader:
             terms += [sign * part for part in (parts if len(parts) > 1 else [value])]
         return terms
 
-    def _parts(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
+    def _parts(self, node: libsbml.ASTNode, lookup: Lookup, time: sp.Expr) -> list[sp.Expr]:
         """The summands of a call or a product, if SymPy merges them, as it does 2*X - X."""
         parts: list[sp.Expr] = []
         if node.getType() == libsbml.AST_FUNCTION:
@@ -89,7 +88,7 @@ class MathReader:
                 return [others * part for part in factor]
         return parts if _merges(parts) else []
 
-    def draws(self, node: Any, lookup: Lookup, time: sp.Expr) -> list[CountLaw]:
+    def draws(self, node: libsbml.ASTNode, lookup: Lookup, time: sp.Expr) -> list[CountLaw]:
         """The laws of the terms of a sum, which may be draws of the package distrib."""
         laws, certain = [], sp.S.Zero
         for sign, term in _signed_terms(node):
@@ -103,10 +102,10 @@ class MathReader:
             laws.append(CountLaw(name, arguments))
         return [fixed(certain), *laws]
 
-    def _quantity(self, node: Any, lookup: Lookup, time: sp.Expr) -> sp.Expr:
+    def _quantity(self, node: libsbml.ASTNode, lookup: Lookup, time: sp.Expr) -> sp.Expr:
         return arithmetic.as_quantity(self.read(node, lookup, time))
 
-    def _value(self, node: Any, lookup: Lookup, time: sp.Expr) -> sp.Basic:
+    def _value(self, node: libsbml.ASTNode, lookup: Lookup, time: sp.Expr) -> sp.Basic:
         kind = node.getType()
         if kind == libsbml.AST_NAME:
             return lookup(node.getName())
@@ -127,7 +126,7 @@ class MathReader:
             return self.read(*self._bound(name, arguments), time)
         return arithmetic.apply(name, arguments)
 
-    def _bound(self, name: str, arguments: list[sp.Basic]) -> tuple[Any, Lookup]:
+    def _bound(self, name: str, arguments: list[sp.Basic]) -> tuple[libsbml.ASTNode, Lookup]:
         """The body of a function, and the meanings of its arguments."""
         function = self._functions.get(name)
         if function is None or function.getNumArguments() != len(arguments):
@@ -152,16 +151,16 @@ def _merges(terms: list[sp.Expr]) -> bool:
     return len(set(rests)) < len(rests)
 
 
-def _is_draw(node: Any) -> bool:
+def _is_draw(node: libsbml.ASTNode) -> bool:
     """Whether the node is a draw from a law of counts."""
     return node is not None and node.getType() in _LAWS
 
 
-def holds_draw(node: Any) -> bool:
+def holds_draw(node: libsbml.ASTNode) -> bool:
     return any(_is_draw(term) for _, term in _signed_terms(node))
 
 
-def _signed_terms(node: Any, sign: int = 1) -> list[tuple[int, Any]]:
+def _signed_terms(node: libsbml.ASTNode, sign: int = 1) -> list[tuple[int, libsbml.ASTNode]]:
     kind = None if node is None else node.getType()
     if kind not in (libsbml.AST_PLUS, libsbml.AST_MINUS):
         return [(sign, node)]
@@ -172,7 +171,7 @@ def _signed_terms(node: Any, sign: int = 1) -> list[tuple[int, Any]]:
     return [term for x, s in zip(operands, signs, strict=True) for term in _signed_terms(x, s)]
 
 
-def _number(node: Any) -> sp.Basic:
+def _number(node: libsbml.ASTNode) -> sp.Basic:
     if node.isInteger():
         return sp.Integer(node.getInteger())
     if node.isRational():
@@ -184,10 +183,10 @@ def _number(node: Any) -> sp.Basic:
     return decimal(node.getReal())
 
 
-def _operands(node: Any) -> list[Any]:
+def _operands(node: libsbml.ASTNode) -> list[libsbml.ASTNode]:
     """The children of a node. libSBML nests a long sum or product to the left; undo that."""
     kind = node.getType()
-    later: list[Any] = []
+    later: list[libsbml.ASTNode] = []
     while True:
         children = [node.getChild(i) for i in range(node.getNumChildren())]
         later = children[1:] + later

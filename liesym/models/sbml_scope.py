@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
+import libsbml
 import sympy as sp
 
 from liesym.errors import ModelError
@@ -17,7 +17,7 @@ from liesym.models.source import Place, suggestion
 class Identifiers:
     """The elements of a model by identifier. Reading their meanings collects ``defaults``."""
 
-    def __init__(self, model: Any, origin: str, with_lines: bool) -> None:
+    def __init__(self, model: libsbml.Model, origin: str, with_lines: bool) -> None:
         self._model, self._origin, self._with_lines = model, origin, with_lines
         self.math = MathReader({f.getId(): f for f in model.getListOfFunctionDefinitions()})
         self.elements = self._by_key(_identified(model), "getId")
@@ -50,18 +50,18 @@ class Identifiers:
         self.defaults: dict[str, sp.Expr] = {}
         self._meanings: dict[tuple[str, bool], sp.Basic] = {}
 
-    def lookup(self, at_start: bool, reaction: Any = None) -> Lookup:
+    def lookup(self, at_start: bool, reaction: libsbml.Reaction | None = None) -> Lookup:
         """The meanings of names, with the local parameters of a reaction before all others."""
-        local = {
-            parameter.getId(): self._parameter(
-                sp.Symbol(self._local_name(reaction.getId(), parameter.getId())),
-                self.given(parameter),
-            )
-            for parameter in (_local_parameters(reaction) if reaction else ())
-        }
+        local = {}
+        if reaction:
+            for parameter in _local_parameters(reaction):
+                symbol = sp.Symbol(self._local_name(reaction.getId(), parameter.getId()))
+                local[parameter.getId()] = self._parameter(symbol, self.given(parameter))
         return lambda name: local[name] if name in local else self.meaning(name, at_start)
 
-    def read(self, math: Any, at_start: bool, reaction: Any = None) -> sp.Basic:
+    def read(
+        self, math: libsbml.ASTNode, at_start: bool, reaction: libsbml.Reaction | None = None
+    ) -> sp.Basic:
         return self.math.read(
             math, self.lookup(at_start, reaction), sp.S.Zero if at_start else TIME
         )
@@ -80,7 +80,7 @@ class Identifiers:
                 self._meanings[name, at_start] = self._resolve(self.elements[name], at_start)
         return self._meanings[name, at_start]
 
-    def _resolve(self, element: Any, at_start: bool) -> sp.Basic:
+    def _resolve(self, element: libsbml.SBase, at_start: bool) -> sp.Basic:
         name, kind = element.getId(), element.getElementName()
         if kind == "reaction":
             if element.getKineticLaw() is None:
@@ -118,7 +118,7 @@ class Identifiers:
             self.defaults[symbol.name] = value
         return symbol
 
-    def given(self, element: Any) -> sp.Expr | None:
+    def given(self, element: libsbml.SBase) -> sp.Expr | None:
         """The number in an element's own attributes."""
         if element.getElementName() == "speciesReference":
             if self._model.getLevel() > 2 and not element.isSetStoichiometry():
@@ -136,17 +136,17 @@ class Identifiers:
             self._local_names[reaction, name] = self._unused(f"{reaction}_{name}")
         return self._local_names[reaction, name]
 
-    def amount(self, species: Any, at_start: bool) -> sp.Expr:
+    def amount(self, species: libsbml.Species, at_start: bool) -> sp.Expr:
         value = arithmetic.as_quantity(self.meaning(species.getId(), at_start))
         return value * self.size(species, at_start)
 
-    def size(self, species: Any, at_start: bool) -> sp.Expr:
+    def size(self, species: libsbml.Species, at_start: bool) -> sp.Expr:
         """The amount of a species, divided by what its identifier means in a formula."""
         if species.getElementName() != "species" or species.getHasOnlySubstanceUnits():
             return sp.S.One
         return self._volume(species, at_start)
 
-    def _volume(self, species: Any, at_start: bool) -> sp.Expr:
+    def _volume(self, species: libsbml.Species, at_start: bool) -> sp.Expr:
         name = species.getCompartment()
         compartment = self._model.getCompartment(name)
         if compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0:
@@ -156,7 +156,7 @@ class Identifiers:
                 return sp.S.One
         return self.meaning(name, at_start)
 
-    def has_start(self, species: Any) -> bool:
+    def has_start(self, species: libsbml.Species) -> bool:
         return species.getId() in self.starts or self.given(species) is not None
 
     def symbol(self, name: str) -> sp.Symbol:
@@ -172,20 +172,20 @@ class Identifiers:
     def unknown(self, name: str) -> str:
         return f"'{name}' is not defined.{suggestion(name, self.elements) or ' Define it.'}"
 
-    def place(self, element: Any) -> Place:
+    def place(self, element: libsbml.SBase) -> Place:
         what = f"{element.getElementName()} '{element.getId()}'"
         line = f", line {element.getLine()}" if self._with_lines else ""
         return Place(f"{self._origin}{line}, {what}")
 
-    def _by_key(self, elements: Any, getter: str) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+    def _by_key(self, elements: libsbml.ListOf, getter: str) -> dict[str, libsbml.SBase]:
+        found: dict[str, libsbml.SBase] = {}
         for element in elements:
             if found.setdefault(getattr(element, getter)(), element) is not element:
                 raise self.place(element).error("It is defined twice. Keep one definition.")
         return found
 
 
-def _identified(model: Any) -> Iterator[Any]:
+def _identified(model: libsbml.Model) -> Iterator[libsbml.SBase]:
     yield from model.getListOfCompartments()
     yield from model.getListOfSpecies()
     yield from model.getListOfParameters()
@@ -195,7 +195,7 @@ def _identified(model: Any) -> Iterator[Any]:
         yield from (reference for reference in references if reference.isSetId())
 
 
-def _local_parameters(reaction: Any) -> list[Any]:
+def _local_parameters(reaction: libsbml.Reaction) -> list[libsbml.SBase]:
     law = reaction.getKineticLaw()
     if law is None:
         return []

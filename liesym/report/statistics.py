@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liesym.errors import LiesymError
 from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.validation import NamedCounts, QuantityNames
+from liesym.protocol import Solver
 
 # The default grid reaches this many standard deviations, and then a few counts more.
 _DEVIATIONS, _MARGIN = 6, 3
@@ -47,7 +50,7 @@ class Distribution:
         return 1 - self.probabilities.reshape(len(self.times), -1).sum(axis=1)
 
 
-def as_times(solver: Any, times: Any, method: str) -> Array:
+def as_times(solver: Solver, times: ArrayLike, method: str) -> Array:
     """The times as a vector, once the solver is known to have the method."""
     if isinstance(solver, type) or not hasattr(solver, "parameters") or hasattr(solver, "time"):
         raise LiesymError("Expected a solver with its values, such as solution.compile()(k=1).")
@@ -68,15 +71,17 @@ def by_time(method: Callable[..., Array], times: Array, *arguments: Any, **optio
     return result[:, 0]
 
 
-def _knows_quantities(solver: Any) -> bool:
+def _knows_quantities(solver: Solver) -> bool:
     """A module that liesym 0.1 wrote has no ``species=``, and answers for all species at once."""
     return "species" in inspect.signature(solver.mean).parameters
 
 
-def chosen(solver: Any, species: str | Sequence[str] | None) -> tuple[str, ...]:
+def chosen(solver: Solver, species: QuantityNames) -> tuple[str, ...]:
     if species is None:
         return tuple(solver.species)
-    known = [*solver.species, *(solver._statements.quantities if _knows_quantities(solver) else ())]
+    known = list(solver.species)
+    if _knows_quantities(solver):
+        known += solver._statements.quantities  # type: ignore[attr-defined]
     names = tuple(map(str, species if isinstance(species, list | tuple) else [species]))
     if not names or len(set(names)) < len(names) or not set(names) <= set(known):
         raise LiesymError(f"species= takes some of {known}, not {species!r}.")
@@ -84,7 +89,11 @@ def chosen(solver: Any, species: str | Sequence[str] | None) -> tuple[str, ...]:
 
 
 def moments(
-    solver: Any, times: Any, initial: Any, t0: float, species: str | Sequence[str] | None = None
+    solver: Solver,
+    times: ArrayLike,
+    initial: NamedCounts | None,
+    t0: float,
+    species: QuantityNames = None,
 ) -> Moments:
     times = as_times(solver, times, "mean")
     rules = {name: LinearRule({name: 1.0}) for name in chosen(solver, species)}
@@ -92,7 +101,11 @@ def moments(
 
 
 def linear_moments(
-    solver: Any, times: Array, initial: Any, t0: float, rules: Mapping[str, LinearRule]
+    solver: Solver,
+    times: Array,
+    initial: NamedCounts | None,
+    t0: float,
+    rules: Mapping[str, LinearRule],
 ) -> Moments:
     """The moments of some rules, from those of just the quantities that they hold."""
     names, options = list(solver.species), dict[str, Any](t0=t0)
@@ -112,12 +125,12 @@ def linear_moments(
 
 
 def distribution(
-    solver: Any,
-    times: Any,
-    initial: Any,
+    solver: Solver,
+    times: ArrayLike,
+    initial: NamedCounts | None,
     t0: float,
     max_count: int | Mapping[str, int] | None,
-    species: str | Sequence[str] | None = None,
+    species: QuantityNames = None,
 ) -> Distribution:
     """The law of some quantities. A count with no limit gets one that holds nearly all its mass."""
     times = as_times(solver, times, "pmf")
@@ -136,7 +149,7 @@ def distribution(
 
 
 def _wide_grid(
-    solver: Any, times: Array, initial: Any, t0: float, names: Sequence[str]
+    solver: Solver, times: Array, initial: NamedCounts | None, t0: float, names: Sequence[str]
 ) -> dict[str, int]:
     if hasattr(solver, "lost_mass") and set(names) <= set(solver.species):
         # At the start there is nothing to integrate, and the law has the shape of the solver's box.

@@ -20,9 +20,7 @@ class Green:
 
     def __init__(self, rule: RadauRule, jacobian: Array) -> None:
         panels, nodes, size, _ = jacobian.shape
-        coupled = rule.running[:, None, :, None] * jacobian.swapaxes(1, 2)[:, None]
-        inverse = np.linalg.inv(np.eye(nodes * size) - coupled.reshape(panels, nodes * size, -1))
-        inverse = inverse.reshape(panels, -1, nodes, size)
+        inverse = rule.inverse(jacobian).reshape(panels, -1, nodes, size)
         self.free = inverse.sum(axis=2)
         self.forced = (rule.running.T @ inverse).reshape(panels, nodes * size, -1)
         # From the first start and each panel's own gain, to the start of each panel, and on.

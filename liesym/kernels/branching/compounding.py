@@ -34,6 +34,9 @@ DEEPEST_START = 500.0
 # The logarithm of the largest factor that leaves room below overflow for a rate.
 WIDEST_SPAN = 680.0
 
+# Added under a logarithm, so that a power 0 of zero comes out as 1 and not as NaN.
+ALL_BUT_ZERO = 1e-320
+
 
 def law_at(law: Law, psi: Array, u: Array) -> tuple[Array, Array, Array]:
     """A law's generating function g at psi = 1 + u, then g - 1, and the derivative."""
@@ -56,7 +59,7 @@ def law_logarithm(law: Law, psi: Array, u: Array) -> Array:
     step = law.chance * u
     if law.family == "negative_binomial":
         return np.where(step.real < 1, -law.size * special.log1p(-step), np.nan)
-    far = np.log(1 - law.chance + law.chance * psi + 1e-320)
+    far = np.log(1 - law.chance + law.chance * psi + ALL_BUT_ZERO)
     return law.size * np.where(abs(step) < 0.5, special.log1p(step), far)
 
 
@@ -114,7 +117,7 @@ def separated(law: Law, base: Series, box: Box) -> tuple[Array, Array, list[Arra
     if len(axes) == 1 and np.isfinite(slopes[0]).all():
         # One line can hold the whole term, whose logarithm then keeps it in range.
         own = np.arange(min(box[axes[0]], np.count_nonzero(ratios) + 1))
-        line = np.outer(own, np.log(slopes[0] * np.sign(slopes[0].real) + 1e-320))
+        line = np.outer(own, np.log(slopes[0] * np.sign(slopes[0].real) + ALL_BUT_ZERO))
         line += (logs[own] - special.gammaln(own + 1))[:, None]
         line = np.exp(line + law_logarithm(law, base.constant, base.u))
         shape = [-1 if other == axes[0] else 1 for other in range(len(box))]

@@ -20,7 +20,7 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Formulas, Job, Values
 from liesym.kernels.core.statements import Statements
 from liesym.kernels.quadrature.panels import TooManyPanelsError
-from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.quadrature.rates import rates_at
 from liesym.kernels.time_dependence.breakpoints import Points
 
 # A change this small from one span to twice it leaves its square at the second.
@@ -31,6 +31,8 @@ FORGOTTEN = 1e-22
 SHORTENED_PERIODS = 256
 # The first span holds this many of the quickest individual's events.
 FIRST_SPAN = 4.0
+# It is at least this share of the present time, so that it holds many floating-point numbers.
+LEAST_SPAN_SHARE = 1e-9
 DOUBLINGS = 64
 # A moment is said to grow if twice the span multiplies it by more than this.
 GROWING = 1.2
@@ -39,6 +41,8 @@ MOMENT_DOUBLINGS = 5
 # While a population remembers, a past that does not repeat is searched this many times as far back
 # as the times and the lifetimes in question.
 SEARCHED_PAST = 1000
+# A finite stand-in for the start of a process that has run for ever.
+DISTANT_PAST = -1e300
 
 
 class NoLimitError(ValueError):
@@ -196,18 +200,18 @@ def _past_moments(
         return interval_moments(past, process, statements, order, FORGOTTEN**2)
 
     now = over_span(job, t, t)
-    ready = now.model.functions.prepare(now) if now.model.functions else now
-    rates = checked_rates(ready, np.zeros(1, int), now.t[None])[:, 0, 0]
+    rates = rates_at(now.prepared(), now.t)[:, 0]
     own = [(rates[x.rate], x.leaves) for x in process.channels if x.source is not None]
     lifetime = 1 / (max((rate for rate, _ in own), default=0) or 1.0)
-    period = common_period(over_span(job, max(t0, -1e300), t), process, statements)
+    period = common_period(over_span(job, max(t0, DISTANT_PAST), t), process, statements)
     # A slow loss would pass for none over a shorter span.
     reach = max([0, *(1 / rate for rate, leaves in own if rate and not leaves and not period)])
     if period == np.inf:
         reach = SEARCHED_PAST * (lifetime + abs(t) + abs(_earliest_landmark(now, statements)))
     # A callable is dear to follow, so past this a mean that grows with the span is given up.
     patience = reach + SEARCHED_PAST / min((rate for rate, _ in own if rate), default=np.inf)
-    spans = [period if 0 < period < np.inf else max(FIRST_SPAN * lifetime, 1e-9 * abs(t))]
+    first = max(FIRST_SPAN * lifetime, LEAST_SPAN_SHARE * abs(t))
+    spans = [period if 0 < period < np.inf else first]
     history = [between(spans[0], 0)]
     while len(spans) < DOUBLINGS and 2 * spans[-1] < t - t0:
         span, last = spans[-1], history[-1]

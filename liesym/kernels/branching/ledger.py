@@ -20,8 +20,12 @@ ROUGH_TAIL = 2e-6
 VERY_ROUGH_TAIL = 1e-2
 # The saddle point is read from terms up to this far apart, which spans the gaps that litters leave.
 SLOPE_REACH = 6
+# It reaches one term further for every so many of the count.
+COUNTS_PER_REACH = 16
 # Smaller terms have lost digits to underflow.
 UNRELIABLE = 1e-304
+# A tail is measured against a size of at least exp of this, which is about 1e-300.
+LOG_LEAST_SIZE = -690
 
 
 class Ledger:
@@ -44,10 +48,8 @@ class Ledger:
     def note(self, series: Hashable, block: Block, terms: Array) -> None:
         """Keep the tail and the size [*extent, panel] of each term."""
         if self.is_judged:
-            shape, flat = (
-                (*terms.shape[:-1], block.panels),
-                terms.reshape(-1, len(block.rule.nodes)),
-            )
+            shape = (*terms.shape[:-1], block.panels)
+            flat = terms.reshape(-1, len(block.rule.nodes))
             tails = abs(flat @ block.rule.tail) @ np.ones(2)
             sizes = abs(flat @ block.rule.running[-1]) + tails
             tails[sizes < UNRELIABLE] = 0
@@ -64,7 +66,8 @@ class Ledger:
             tails, sizes = np.concatenate(logs, axis=-1)
             sizes[1] = sizes[1] if is_decay_kept else np.maximum.accumulate(sizes[1])
             if tails.shape[1] >= len(worst):
-                worst = np.fmax(worst, np.exp(tails - np.maximum(sizes, -690)).max(axis=0))
+                shares = np.exp(tails - np.maximum(sizes, LOG_LEAST_SIZE))
+                worst = np.fmax(worst, shares.max(axis=0))
         return 1 + (worst > ROUGH_TAIL) + 2 * (worst > VERY_ROUGH_TAIL)
 
 
@@ -79,7 +82,7 @@ def local_tilt(grid: Array, state: Array) -> Array:
     """Minus the slope of the logarithm of a grid at a state, along each axis."""
     tilt = np.zeros(len(state))
     for axis, count in enumerate(state):
-        low = max(count - SLOPE_REACH - count // 16, 0)
+        low = max(count - SLOPE_REACH - count // COUNTS_PER_REACH, 0)
         line = abs(grid[(*state[:axis], slice(low, max(count, 1) + 1), *state[axis + 1 :])])
         if len(used := np.flatnonzero(line > UNRELIABLE)) > 1:
             tilt[axis] = (np.log(line[used[0]]) - np.log(line[used[-1]])) / np.ptp(used)

@@ -16,10 +16,6 @@ from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Statements
 
 
-def single_row(job: Job, row: int | np.integer) -> Job:
-    return job.select([int(row)])._replace(values=job.values_at(int(row)))
-
-
 def alike(*columns: Array) -> list[Array]:
     """The indices at which all these columns are the same, in groups."""
     if len(columns[0]) < 2:
@@ -133,7 +129,7 @@ class Marginal:
             yield queries, case.ravel(), self._question(job, row[queries[0]], cases)
 
     def _question(self, job: Job, row: int, founders: Array) -> Question:
-        one = single_row(job, row)
+        one = job.single(row)
         return Question(one, self.process, self.statements, self.names, founders, self.starts)
 
     def _founders(self, job: Job, row: Array, initial: Array) -> Array:
@@ -141,4 +137,4 @@ class Marginal:
         return vacancies.extend(job, row, initial) if vacancies else initial
 
     def _arrays(self, job: Job, row: Array) -> list[Array]:
-        return [value[row] for value in job.values.values() if isinstance(value, np.ndarray)]
+        return [value[row] for value in job.arrays]

@@ -15,12 +15,15 @@ import numpy as np
 from liesym.kernels.branching.collocation import Green
 from liesym.kernels.branching.process import Channel, Process
 from liesym.kernels.branching.timeline import Block, Jump, Timeline, settled, timeline_of
-from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.arrays import TINY, Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Statements
 from liesym.kernels.time_dependence.periods import Cycle
 
 MOMENT_TOLERANCE = 1e-9
+# The variance of a count that is certain comes out as the square of a rounding error: up to this
+# share of the squared mean.
+VARIANCE_NOISE = 1e-24
 # With fewer periods than this, raising one to a power saves nothing.
 FEWEST_REPEATS = 4
 # With more, rounding hides their phase.
@@ -142,8 +145,7 @@ def _moments_agree(floor: float, new: Moments, old: Moments) -> bool:
     if not np.isfinite(new.variances).all():
         return not np.isfinite(old.variances).all()
     pairs = ((new.means, old.means), (new.variances, old.variances))
-    # The variance of a count that is certain comes out as the square of a rounding error.
-    noise = floor + 1e-24 * new.means**2
+    noise = floor + VARIANCE_NOISE * new.means**2
     return all((abs(a - b) <= MOMENT_TOLERANCE * abs(a) + noise).all() for a, b in pairs)
 
 
@@ -161,7 +163,7 @@ def common_period(job: Job, process: Process, statements: Statements) -> float:
             if (schedule.first > job.t0 and not schedule.is_perpetual) or schedule.until < job.t:
                 return np.inf
             periods.append(schedule.period)
-    return Cycle(lambda _: periods)._period(job._replace(wrt=()))[0] if periods else 0.0
+    return Cycle(lambda _: periods).period(job._replace(wrt=()))[0] if periods else 0.0
 
 
 def over_span(job: Job, t0: float, t: float) -> Job:
@@ -179,7 +181,7 @@ def rewound(job: Job, process: Process, statements: Statements) -> Job:
 
 
 def interval_moments(
-    job: Job, process: Process, statements: Statements, order: int, floor: float = 1e-300
+    job: Job, process: Process, statements: Statements, order: int, floor: float = TINY
 ) -> Moments:
     """For a job of one row. They are right relatively, down to `floor`."""
 

@@ -12,6 +12,7 @@ from liesym.kernels.branching.process import Channel, Process
 from liesym.kernels.branching.series import Series, with_constant
 from liesym.kernels.branching.timeline import Block, UnsettledError
 from liesym.kernels.core.arrays import Array
+from liesym.kernels.quadrature.rates import UNDERFLOWED
 
 NEWTON_STEPS = 80
 # Steps end at the first of these relative changes, or stall at rounding errors below the second.
@@ -22,6 +23,8 @@ NEWTON_STALL = 1e-8
 SHARED_SPREAD = 3.0
 # On a coarse panel, the collocation polynomial of a probability may leave [0, 1] by this much.
 OVERSHOOT = 0.05
+# A smaller imaginary part is only the complex step that carries a derivative.
+AS_GOOD_AS_REAL = 1e-18
 
 ByType = dict[int, Series]
 JacobianEntries = dict[tuple[int, int], Array]
@@ -73,8 +76,9 @@ def solve_layer(
     size, points, nodes = len(layer), first.shape[2], block.rates.shape[1]
     values, green, last = np.repeat(first[..., None], nodes, axis=3), None, np.inf
     is_probability = points == 1 and 0 <= first[0].real.min() <= first[0].real.max() <= 1
-    is_probability &= abs(first.imag).max() < 1e-18 and all(
-        abs(x.u.imag).max() < 1e-18 and abs(x.terms - 0.5).max() <= 0.5 for x in psi.values()
+    is_probability &= abs(first.imag).max() < AS_GOOD_AS_REAL and all(
+        abs(x.u.imag).max() < AS_GOOD_AS_REAL and abs(x.terms - 0.5).max() <= 0.5
+        for x in psi.values()
     )
     # Growth magnifies the rounding of psi while that is near 1, so it must not be carried far.
     mend = None if is_linear or block.panels == 1 else _exact_forms
@@ -124,7 +128,7 @@ def _exact_forms(values: Array) -> Array:
 def _change(block: Block, new: Array, old: Array) -> float:
     """The largest change, relative to the size on its panel of the smaller of psi and u."""
     new, old = (x.reshape(*x.shape[:-1], block.panels, -1) for x in (new, old))
-    relative = abs(new - old).max(axis=-1) / (abs(new).max(axis=-1) + 1e-290)
+    relative = abs(new - old).max(axis=-1) / (abs(new).max(axis=-1) + UNDERFLOWED)
     return np.nan_to_num(relative, nan=0).max()
 
 

@@ -10,16 +10,24 @@ from liesym.kernels.branching.question import Question
 from liesym.kernels.branching.series import Series
 from liesym.kernels.branching.substitution import Flow, certain, flowed, observed, started
 from liesym.kernels.branching.timeline import BLOCK_NUMBERS, Timeline, refinements
-from liesym.kernels.core.arrays import Array, chunks
+from liesym.kernels.core.arrays import TINY, Array, chunks
 from liesym.kernels.core.statements import Nudge
 
 POINT_TOLERANCE = 1e-10
+# psi - 1 and phi are added to numbers near 1, so they need no smaller absolute error than this.
+FLOW_FLOOR = 1e-18
+# A point of the unit circle may be rounded to this far outside it.
+CIRCLE_ROUNDING = 1e-15
 # Outside the unit disc psi can have a pole, which shows as a failure on so many sets of panels.
 POLE_FAILURES = 7
 # Points are taken this many at a time, so that their arrays stay in the cache.
 POINTS_AT_ONCE = 2048
 # The relative change that a central difference aims at, between rounding and curvature.
 DIFFERENCE_CHANGE = 1e-5
+# Its step is shortened if the change passes this. A value counts as at least this share of the
+# largest, so that one near zero does not set the step.
+LARGEST_DIFFERENCE_CHANGE = 100 * DIFFERENCE_CHANGE
+LEAST_DIFFERENCED_SHARE = 1e-9
 
 # From a timeline and the indices of some points, to values [:, point].
 AtPoints = Callable[[Timeline, Array], Array]
@@ -27,7 +35,7 @@ AtPoints = Callable[[Timeline, Array], Array]
 
 def outside_disc(z: Array) -> Array:
     """For each point, whether some z is outside the unit disc by more than rounding."""
-    return np.asarray((abs(z) > 1 + 1e-15).any(axis=0))
+    return np.asarray((abs(z) > 1 + CIRCLE_ROUNDING).any(axis=0))
 
 
 def _back_to_start(timeline: Timeline, flow: Flow) -> Flow:
@@ -63,14 +71,15 @@ def _difference(solve: AtPoints, timeline: Timeline, points: Array, at: Array, n
     step = DIFFERENCE_CHANGE * (abs(timeline.job.values[name]) or 1) / 10
     for _ in range(4):
         up, down = (solve(replace(timeline, nudge=Nudge(name, x)), points) for x in (step, -step))
-        change = np.nanmax(abs(up - down) / (abs(at) + 1e-9 * abs(at).max() + 1e-300), initial=0)
-        if change < 100 * DIFFERENCE_CHANGE:
+        size = abs(at) + LEAST_DIFFERENCED_SHARE * abs(at).max() + TINY
+        change = np.nanmax(abs(up - down) / size, initial=0)
+        if change < LARGEST_DIFFERENCE_CHANGE:
             break
         step *= DIFFERENCE_CHANGE / min(change, 1)
     return (up - down) / (2 * step)
 
 
-def generating_values(question: Question, z: Array, case: Array, floor: float = 1e-300) -> Array:
+def generating_values(question: Question, z: Array, case: Array) -> Array:
     """G at the points z[quantity, point], each with its case of founders."""
 
     def solve(timeline: Timeline, points: Array) -> Array:
@@ -83,7 +92,7 @@ def generating_values(question: Question, z: Array, case: Array, floor: float = 
         )
         return np.exp(flow.phi)[None]
 
-    return _settled_points(question, solve, outside_disc(z), floor)[0, 0]
+    return _settled_points(question, solve, outside_disc(z), TINY)[0, 0]
 
 
 def backward_flow(question: Question, u: Array) -> Array:
@@ -100,4 +109,4 @@ def backward_flow(question: Question, u: Array) -> Array:
         result[-1] = flow.phi
         return result
 
-    return _settled_points(question, solve, outside_disc(1 + u), 1e-18)
+    return _settled_points(question, solve, outside_disc(1 + u), FLOW_FLOOR)

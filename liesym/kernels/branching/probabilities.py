@@ -23,12 +23,14 @@ from liesym.kernels.branching.substitution import (
 )
 from liesym.kernels.branching.tails import is_within_support, saddle_of, tilted_logarithm
 from liesym.kernels.branching.timeline import Timeline, settled
-from liesym.kernels.core.arrays import Array
+from liesym.kernels.core.arrays import TINY, Array
 from liesym.kernels.core.jets import LOG_ZERO, log_jet
 from liesym.kernels.core.validation import check_grid
 
 # Two answers that differ by this, relatively, leave the finer one with a far smaller error.
 AGREEMENT = 4e-9
+# Two that differ by less than this differ only in how they underflowed.
+UNDERFLOW_GAP = 1e-308
 # Below this a probability, or its derivative, is too near underflow to have a logarithm.
 SMALLEST_LOGGED = 1e-250
 # Far in a tail, each round splits some panels or reaches about 200 powers of ten further.
@@ -99,7 +101,10 @@ def probability_grids(question: Question, box: Box, atol: float) -> Array:
 
     def differ(new: int, old: int) -> Array:
         values = grids_of(new)
-        allowed = np.maximum(atol / 2, ROUNDING * values) if atol else AGREEMENT * values + 1e-308
+        if atol:
+            allowed = np.maximum(atol / 2, ROUNDING * values)
+        else:
+            allowed = AGREEMENT * values + UNDERFLOW_GAP
         return ~(abs(values - grids_of(old)) <= allowed)
 
     def agree(new: int, old: int) -> bool:
@@ -114,7 +119,7 @@ def probability_grids(question: Question, box: Box, atol: float) -> Array:
         return expansion.pieces(grids_of(new)[case], states) if len(states) else np.ones(1)
 
     grids = grids_of(settled(expansion.timeline, solve, agree, pieces)[0])
-    smallest = max(grids[grids > 0].min(initial=1), atol, 1e-300)
+    smallest = max(grids[grids > 0].min(initial=1), atol, TINY)
     if deeper := question.deeper(np.log(smallest)):
         return probability_grids(deeper, box, atol)
     # What is negative is so within the error that was just checked.

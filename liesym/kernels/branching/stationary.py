@@ -16,13 +16,23 @@ from liesym.kernels.branching.question import COMPLEX_STEP, Question
 from liesym.kernels.branching.series import Box, Series
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.laws import Law
-from liesym.kernels.quadrature.rates import _rate_slopes, checked_rates
+from liesym.kernels.quadrature.rates import checked_rates, checked_slopes
 
 # Each jump on the way to the pinned state adds a rounding error, so there may be only so many.
 MOST_JUMPS = 2e6
 # Past so many unknowns, or copies of the individual, the backward equations are the better way.
 MOST_UNKNOWNS = 10**6
 MOST_COPIES = 1000
+# The equations are cut off this many of Poisson's standard deviations, and so many more levels,
+# past both the highest mean and the last count that is asked for.
+SPARE_DEVIATIONS = 10
+SPARE_LEVELS = 30
+# The mean by which levels are scaled is at least this, for a product that is never made.
+LEAST_SCALING_MEAN = 1e-100
+# A drift this small is underflow, and says nothing of rounding.
+UNDERFLOWED_DRIFT = 1e-305
+# A state with no more than this share of the time cannot be told from one that is left for good.
+LEAST_STATE_SHARE = 1e-12
 
 
 def _has_that_form(question: Question) -> bool:
@@ -51,7 +61,7 @@ def stationary_grids(question: Question, box: Box) -> tuple[Array, Array] | None
         return None
     job, first = question.job, np.zeros(1, int)
     rates = checked_rates(job, first, job.t[None])[:, 0, 0]
-    slopes = _rate_slopes(job, first, job.t[None])[..., 0, 0] if job.wrt else ()
+    slopes = checked_slopes(job, first, job.t[None])[..., 0, 0] if job.wrt else ()
     copies, jets = question.founders[:, question.process.layers[1]].sum(axis=1), list[Array]()
     for own in (rates, *(rates + 1j * COMPLEX_STEP * slope for slope in slopes)):
         try:
@@ -84,7 +94,7 @@ def _one_copy(question: Question, rates: Array, length: int) -> tuple[Array, Arr
             to = next(kind for kind, _ in leaves if kind != product)
             moves[len(leaves) - 1, states.index(to), states.index(source)] += rates[rate]
     leaving, highest = moves.sum(axis=(0, 1)), moves[1].real.sum(axis=0).max() / np.real(decay)
-    levels = max(length, highest) + 10 * np.sqrt(highest) + 30
+    levels = max(length, highest) + SPARE_DEVIATIONS * np.sqrt(highest) + SPARE_LEVELS
     if not levels * size**2 < MOST_UNKNOWNS:
         raise LinAlgError
     levels, middle = int(levels), size
@@ -96,7 +106,7 @@ def _one_copy(question: Question, rates: Array, length: int) -> tuple[Array, Arr
     bands[0] -= decay * np.arange(levels)[:, None]
     bands[middle] -= bands.sum(axis=0)
     # Past the highest mean, each level is scaled by Poisson's law, which keeps the tail in range.
-    ratios = np.maximum(np.arange(1, levels) / max(highest, 1e-100), 1)
+    ratios = np.maximum(np.arange(1, levels) / max(highest, LEAST_SCALING_MEAN), 1)
     scales = -np.append(0, np.log(ratios).cumsum())
     bands[middle + size + row - column, :-1, column] += moves[1][..., None] * (1 - ratios)
     bands[0, 1:] /= ratios[:, None]
@@ -111,7 +121,8 @@ def _one_copy(question: Question, rates: Array, length: int) -> tuple[Array, Arr
     weights = solve_banded((2 * size - 1, size), bands, unit, check_finite=False)
     # A rounding error of each diagonal entry, all of one sign, changes the weights this much.
     drift = solve_banded((2 * size - 1, size), bands, bands[middle] * weights, check_finite=False)
-    if not (abs(drift) <= MOST_JUMPS * weights.real + 1e-305).all() or shares.min() <= 1e-12:
+    is_accurate = (abs(drift) <= MOST_JUMPS * weights.real + UNDERFLOWED_DRIFT).all()
+    if not is_accurate or shares.min() <= LEAST_STATE_SHARE:
         raise LinAlgError
     by_level = weights.reshape(levels, size).sum(axis=1)
     return by_level[:length] / (by_level @ np.exp(scales)), scales[:length]

@@ -21,6 +21,16 @@ LOG_RELIABLE = -705.0
 LOG_SAFE = 450.0
 # What underflow may have taken from the result, as a logarithm of its share.
 LOG_NEGLIGIBLE = -20.0
+# A tilted mean cannot reach the last count of the box, so it aims this far below that.
+INSIDE_CORNER = 0.25
+# Any tilt gives the same probability, so the search for the best may stop at these changes.
+TILT_CHANGE = 1e-4
+CUMULANT_CHANGE = 1e-7
+# A tilt that overflows a term is shrunk by this factor at a time, down to the least share.
+TILT_SHRINKING = 0.8
+LEAST_TILT_SHARE = 1e-3
+# With more tilted clusters than this on average, rounding spoils the logarithm.
+MOST_TILTED_CLUSTERS = 1e9
 
 
 def _powers(flow: Flow) -> Iterator[tuple[Array, Series]]:
@@ -78,8 +88,7 @@ def saddle_of(flow: Flow) -> tuple[Array, float]:
 
     clusters, powers = flow.phi.copy(), list(_powers(flow))
     clusters.flat[0] = 0
-    # Just inside the corner of the box, where the mean of a tilted law can be.
-    target = np.maximum(np.array(flow.box) - 1.25, 0)
+    target = np.maximum(np.array(flow.box) - 1 - INSIDE_CORNER, 0)
 
     def cumulant(tilt: Array) -> float:
         total = sum(n * special.logsumexp(_tilted_logs(x.terms, tilt)) for n, x in powers)
@@ -88,14 +97,18 @@ def saddle_of(flow: Flow) -> tuple[Array, float]:
 
     bounds = [(LOG_RELIABLE, LOG_SAFE) if size > 1 else (0, 0) for size in flow.box]
     options = {
-        "xatol": 1e-4,
-        "fatol": 1e-7,
+        "xatol": TILT_CHANGE,
+        "fatol": CUMULANT_CHANGE,
         "initial_simplex": np.eye(len(bounds) + 1, len(bounds), -1),
     }
     tilt = minimize(cumulant, 0 * target, method="Nelder-Mead", bounds=bounds, options=options).x
     share, everything = 1.0, [clusters, *(x.terms for x in flow.psi.values())]
-    while share > 1e-3 and max(_tilted_logs(x, share * tilt).max() for x in everything) > LOG_SAFE:
-        share *= 0.8
+
+    def overflows(share: float) -> bool:
+        return max(_tilted_logs(x, share * tilt).max() for x in everything) > LOG_SAFE
+
+    while share > LEAST_TILT_SHARE and overflows(share):
+        share *= TILT_SHRINKING
     return tilt, share
 
 
@@ -120,7 +133,7 @@ def tilted_logarithm(flow: Flow, tilt: Array) -> Array:
         factors.append((Law("binomial", power, np.ones(())), Series(terms, terms.flat[0] - 1)))
         log_scale = log_scale + power * log_total
         doubts.append(np.log(power) + log_doubt(base.terms) - log_total)
-    if not (np.isfinite(log_scale) and abs(phi.flat[0]) < 1e9):
+    if not (np.isfinite(log_scale) and abs(phi.flat[0]) < MOST_TILTED_CLUSTERS):
         return np.array(np.nan)
     terms = flow._replace(phi=phi, factors=tuple(factors)).series().terms
     log = np.log(terms.flat[-1] if terms.shape == flow.box else 0.0)

@@ -7,19 +7,20 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from liesym.kernels.branching.process import Process
-from liesym.kernels.core.arrays import Array, ragged_ranges
+from liesym.kernels.core.arrays import TINY, Array, ragged_ranges
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.laws import Law, checked_law, katz_law, law_name
 from liesym.kernels.core.statements import Event, Nudge, Statements
 from liesym.kernels.core.work import MAX_WORK
-from liesym.kernels.quadrature.adaptive import refine_panels
+from liesym.kernels.quadrature.adaptive import PANEL_COST, refine_panels
 from liesym.kernels.quadrature.panels import Panels, edge_margin, first_panels
 from liesym.kernels.quadrature.radau import RadauRule, radau_rule
 from liesym.kernels.quadrature.rates import (
     POLE_WIDTH,
     Sampled,
-    _rate_slopes,
     checked_rates,
+    checked_slopes,
+    rates_at,
     sample_rates,
 )
 
@@ -29,6 +30,10 @@ Answer = TypeVar("Answer")
 FIRST_EVENTS = 8.0
 # Transients die away, so a later panel may be this many times as wide as the time since then.
 WIDENING = 2.0
+# A panel is at least this share of its time wide, so that rounding keeps its ends apart.
+LEAST_WIDTH_SHARE = 1e-13
+# The last panel of a stretch may be this many times too wide, rather than leave a sliver.
+LAST_PANEL_SLACK = 1.3
 # The nodes of a panel. Where a layer has many members there are fewer, because its matrices cost
 # the cube of nodes times members.
 PANEL_NODES = 24
@@ -130,7 +135,7 @@ class Timeline:
         times = np.maximum(times, (starts + edge_margin(starts, widths))[:, None])
         rates = checked_rates(job, rows := np.zeros(len(times), int), times)
         if self.nudge:
-            slopes = _rate_slopes(job._replace(wrt=(self.nudge.name,)), rows, times)[0]
+            slopes = checked_slopes(job._replace(wrt=(self.nudge.name,)), rows, times)[0]
             rates = rates + self.nudge.step * slopes
         if starts[-1] == 0 < ends[-1] < POLE_WIDTH:
             # At a pole, the quadrature has put each rate's mean in its place.
@@ -154,7 +159,7 @@ class Timeline:
         # An event that comes a little later has that much more of the flow before it.
         if nudge and nudge.delay:
             later = time + edge_margin(time, self.job.t - self.job.t0)
-            rates = checked_rates(self.job, np.zeros(1, int), later[None])[:, 0, 0]
+            rates = rates_at(self.job, later)[:, 0]
             yield self._instant(rates, -nudge.delay)
         for name, kept, added in event.changes:
             laws = [statements.law(text, time, values, nudge) for text in (kept, *added)]
@@ -196,7 +201,7 @@ def timeline_of(
 ) -> Timeline:
     """Panels that resolve the rates and the transients, the latter `fineness` times as finely."""
     events = statements.happenings(job.t0[0], job.t[0], job.values)[::-1]
-    job = job.model.functions.prepare(job) if job.model.functions else job
+    job = job.prepared()
     job = job._replace(breakpoints=np.union1d(job.breakpoints, [time for time, _ in events]))
     own = [channel.rate for channel in process.channels if channel.source is not None]
 
@@ -204,9 +209,9 @@ def timeline_of(
         return sampled.error, sampled.size, sampled.rates[0].max(axis=-1).T
 
     def judge(_: Panels, found: tuple[Array, ...], __: int) -> Array:
-        return (found[0] / (found[1].sum(axis=0) + 1e-300)).max(axis=1, initial=0)
+        return (found[0] / (found[1].sum(axis=0) + TINY)).max(axis=1, initial=0)
 
-    panels, (_, _, peaks) = refine_panels(job._replace(wrt=()), estimate, judge, 64)
+    panels, (_, _, peaks) = refine_panels(job._replace(wrt=()), estimate, judge, PANEL_COST)
     kinks, ends, starts = set(first_panels(job).end.tolist()), [], []
     # A geometric burst of mean b has a pole, which lies 1 / b of a lifetime from the start.
     bursts = [at for text, at in process.batches if law_name(text) == "geometric"]
@@ -216,12 +221,12 @@ def timeline_of(
         kink = end if end in kinks else kink
         while end > start:
             first = max(
-                min(FIRST_EVENTS / (speed + 1e-300), job.t[0] - job.t0[0]) / fineness,
-                1e-13 * abs(end),
+                min(FIRST_EVENTS / (speed + TINY), job.t[0] - job.t0[0]) / fineness,
+                LEAST_WIDTH_SHARE * abs(end),
             )
             width = max(first, WIDENING * (kink - end) / fineness**0.5)
             ends.append(end)
-            starts.append(end := start if end - start < 1.3 * width else end - width)
+            starts.append(end := start if end - start < LAST_PANEL_SLACK * width else end - width)
     is_large = max(map(len, process.layers), default=0) > LARGE_LAYER
     nodes = LARGE_LAYER_NODES if is_large else PANEL_NODES
     timeline = Timeline(job, process, statements, np.array(ends), np.array(starts), events, nodes)

@@ -12,6 +12,9 @@ Values = dict[str, Any]
 Formulas = Callable[..., Any]
 Rows = Array | slice | list[int] | int
 
+# Error estimates are Chebyshev tails, which overstate the error of a smooth integrand.
+FULL_TOLERANCE = 1e-12
+
 
 class Panels(NamedTuple):
     """Subintervals of a job's rows, sorted by row and then by time."""
@@ -86,16 +89,20 @@ class Job(NamedTuple):
     wrt: tuple[str, ...] = ()
     # The size given to a rate that is zero but has a derivative, whose logarithm needs one.
     rate_floor: float = 0.0
-    # Error estimates are Chebyshev tails, which overstate the error of a smooth integrand.
-    tolerance: float = 1e-12
+    tolerance: float = FULL_TOLERANCE
 
     @property
     def has_callables(self) -> bool:
         return bool(self.model.functions) and any(map(callable, self.values.values()))
 
     @property
+    def arrays(self) -> list[Array]:
+        """The values of the parameters that differ by row."""
+        return [value for value in self.values.values() if isinstance(value, np.ndarray)]
+
+    @property
     def has_arrays(self) -> bool:
-        return any(isinstance(value, np.ndarray) for value in self.values.values())
+        return bool(self.arrays)
 
     def values_at(self, rows: Rows) -> Values:
         return {
@@ -111,6 +118,14 @@ class Job(NamedTuple):
             t=self.t[rows] if t is None else t,
             origin=self.origin[rows],
         )
+
+    def single(self, row: int | np.integer) -> "Job":
+        """One row, with a plain number for each parameter."""
+        return self.select([int(row)])._replace(values=self.values_at(int(row)))
+
+    def prepared(self) -> "Job":
+        """With any rate functions that the user supplied made ready for these intervals."""
+        return self.model.functions.prepare(self) if self.model.functions else self
 
 
 def stack_formulas(

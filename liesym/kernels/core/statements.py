@@ -141,9 +141,8 @@ class Statements(NamedTuple):
 
     def schedule(self, event: Event, values: Values) -> Schedule:
         given = [np.asarray(x, float) for x in self.schedules(values)[event.schedule]]
-        found = Schedule(
-            *given, *[np.array(np.inf)] * (3 - len(given)), self.are_perpetual and len(given) == 2
-        )
+        first, period, until = [*given, np.array(np.inf), np.array(np.inf)][:3]
+        found = Schedule(first, period, until, self.are_perpetual and len(given) == 2)
         if not (np.isfinite(found.first).all() and (found.period > 0).all()):
             raise ValueError(f"'{event.schedule}' needs a finite start and a positive period.")
         return found
@@ -159,7 +158,7 @@ class Statements(NamedTuple):
                     f"There are more than {MAX_EVENTS:,} events by t = {t:.9g}. "
                     "Ask for a shorter interval."
                 )
-            times = schedule.time(np.arange(before, by_end)).clip(t0, t)
+            times = schedule.time(np.arange(before.item(), by_end.item())).clip(t0, t)
             found += [(time, event) for time in times]
         times = np.array([time for time, _ in found])
         order = np.argsort(times)

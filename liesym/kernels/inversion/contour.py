@@ -58,7 +58,7 @@ def contour_work(tree: Tree) -> Array:
     each, edges = np.arange(len(tree.sizes)), range(tree.sizes.shape[1])
     points = np.prod([2.0 * _reach(tree, edge, each, 0 * each) + 1 for edge in edges], axis=0) / 2
     for query in np.flatnonzero(points > FITS_CACHE):
-        points[query] = _estimated_points(tree, query)
+        points[query] = _estimated_points(tree, int(query))
     return CONTOUR_POINT_WORK * (1 + len(edges)) * points
 
 

@@ -71,8 +71,7 @@ def _collocated(system: LinearSystem, rates: Array, nodes: int) -> Array:
         at_nodes = width * rates @ panel_rule().interpolation(start + width * rule.nodes)
         terms = np.moveaxis(at_nodes, 1, -1)[..., rate] * weight
         matrix = (entering * terms[0, ..., None, :]) @ np.eye(size)[source]
-        coupled = rule.running[:, None, :, None] * matrix.swapaxes(1, 2)[:, None]
-        inverse = np.linalg.inv(np.eye(nodes * size) - coupled.reshape(panels, nodes * size, -1))
+        inverse = rule.inverse(matrix)
         y = solved(inverse, terms[0], result[0, :, None])
         if jets > 1:
             forced = result[1:, :, None] + gain(terms[1:], y)

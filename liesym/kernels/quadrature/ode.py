@@ -39,7 +39,7 @@ def march(job: Job, ode_of: Callable[[Job], Ode], first: Array) -> Array:
     results = [first] * len(job.t)
     shared = not (job.has_arrays or np.ptp(job.t0) or (job.t < job.t0).any())
     for rows in [np.argsort(job.t)] if shared else np.arange(len(job.t))[:, None]:
-        one = job.select(rows[-1:])._replace(values=job.values_at(rows[-1]))
+        one = job.single(rows[-1])
         stepper, state, start = Stepper(ode_of(one)), first, one.t0
         for row in rows:
             piece = one._replace(t0=start, t=job.t[[row]])

@@ -16,6 +16,15 @@ class RadauRule(NamedTuple):
     # From those to two Legendre coefficients, of about the degree that a coarser rule reaches.
     tail: Array
 
+    def inverse(self, jacobian: Array) -> Array:
+        """For each panel, the matrix that solves y = given + (the running integral of J y).
+
+        `jacobian` is [panel, node, to, from], times the width. The result acts on (node, member).
+        """
+        panels, nodes, size, _ = jacobian.shape
+        coupled = self.running[:, None, :, None] * jacobian.swapaxes(1, 2)[:, None]
+        return np.linalg.inv(np.eye(nodes * size) - coupled.reshape(panels, nodes * size, -1))
+
 
 @cache
 def radau_rule(count: int) -> RadauRule:

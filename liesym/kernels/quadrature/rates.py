@@ -54,6 +54,11 @@ def checked_rates(job: Job, row: Array, times: Array, idle: Array | None = None)
     return rates
 
 
+def rates_at(job: Job, times: Array | float) -> Array:
+    """[rate, time]: the checked rates of a job of one row, at one time or at several."""
+    return checked_rates(job, np.zeros(1, int), np.reshape(times, (1, -1)))[:, 0]
+
+
 def _check_dips(job: Job, panels: Panels, times: Array, rates: Array) -> None:
     """Read each rate that nears zero where its interpolant is lowest, between the nodes."""
     # Beside a smooth dip to zero, one node's value is several times the next one's.
@@ -79,7 +84,7 @@ def sample_rates(job: Job, panels: Panels) -> Sampled:
     if model.is_markov:
         _check_dips(job, panels, times, rates[0])
     if job.wrt:
-        rates = np.concatenate([rates, _rate_slopes(job, panels.row, times)])
+        rates = np.concatenate([rates, checked_slopes(job, panels.row, times)])
     if (at_pole := (times[:, -1] < POLE_WIDTH) & (times[:, 0] > 0)).any():
         at_pole &= job.origin[panels.row] + panels.start == 0
         rates[:, :, at_pole] = _mean_of_power(rates[:, :, at_pole], width[at_pole])
@@ -111,7 +116,7 @@ def _mean_of_power(rates: Array, width: Array) -> Array:
     return np.where((order > 0) & (abs(means[0]) * width[:, None] < RARE_AT_POLE), means, rates)
 
 
-def _rate_slopes(job: Job, row: Array, times: Array) -> Array:
+def checked_slopes(job: Job, row: Array, times: Array) -> Array:
     """[parameter, rate, panel, node]: the derivatives between jumps."""
     model, values = job.model, job.values_at(row[:, None])
     formulas = model.gradients(times, values) if model.gradients else {}

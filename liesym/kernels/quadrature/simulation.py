@@ -13,7 +13,7 @@ from liesym.kernels.core.batch import Job
 from liesym.kernels.core.work import CALL_WORK, MAX_WORK
 from liesym.kernels.quadrature.adaptive import resolving_panels
 from liesym.kernels.quadrature.panels import node_times
-from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.quadrature.rates import rates_at
 
 # From times [path] and counts [path, species] to the weights [reaction, path].
 Weights = Callable[[Array, Array], Array]
@@ -54,7 +54,7 @@ def simulate(
         if inside.any():
             now = (job.origin[0] + time).clip(nodes[panel, 0], nodes[panel, -1])[inside]
             asked = path[inside]
-            rates = checked_rates(job, np.zeros(1, int), now[None])[: len(heaviest), 0]
+            rates = rates_at(job, now)[: len(heaviest)]
             running = np.cumsum(rates * weights(now, counts[asked]), axis=0) / ceiling[inside]
             if running[-1].max() > 1:
                 raise ValueError(

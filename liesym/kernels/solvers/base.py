@@ -133,7 +133,7 @@ class BaseSolver:
                 f"t = {t[row]} is before t0 = {t0[row]}, and a Markov model runs only forwards."
             )
         job = Job(self._model, values, t0, t, self._breakpoints, np.zeros(len(t)))
-        return (self._model.functions.prepare(job) if self._model.functions else job), shape
+        return job.prepared(), shape
 
 
 class CoefficientMethod(Protocol):

@@ -195,13 +195,12 @@ class BoxSolver(BaseSolver):
 
 
 def one_row_of(job: Job, row: int) -> Job:
-    return job.select([row])._replace(values=job.values_at(row))
+    return job.single(row)
 
 
 def _shared_starts(job: Job) -> Iterator[tuple[Array, Job]]:
     """The rows that share their parameters and their start, and the longest of them as a job."""
-    arrays = [value for value in job.values.values() if isinstance(value, np.ndarray)]
-    label = np.unique([job.t0, *arrays], axis=1, return_inverse=True)[1].ravel()
+    label = np.unique([job.t0, *job.arrays], axis=1, return_inverse=True)[1].ravel()
     for group in np.unique(label):
         rows = np.flatnonzero(label == group)
-        yield rows, one_row_of(job, rows[np.argmax(job.t[rows])])
+        yield rows, job.single(rows[np.argmax(job.t[rows])])

@@ -11,7 +11,7 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Statements
 from liesym.kernels.quadrature.ode import Ode, StalledError, march
-from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.quadrature.rates import rates_at
 from liesym.kernels.solvers.box import BoxChain
 
 # The numbers of stretches that are tried in turn. One is quick, and overstates the most.
@@ -60,7 +60,7 @@ def _followed(
         steps = np.array(chain.changes, float)
         for batch in chain.batches:
             steps[batch.reaction, batch.species] += statements.law(batch.law, time, values).mean
-        rates = checked_rates(job, np.zeros(1, int), np.full((1, 1), time))[: len(steps), 0]
+        rates = rates_at(job, time)[: len(steps)]
         weights = np.maximum(chain.weights_at(time, flat.reshape(shape), values), 0)
         return allowed((rates * weights).T @ steps, time).ravel()
 

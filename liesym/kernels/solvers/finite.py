@@ -16,7 +16,7 @@ from liesym.kernels.core.work import MAX_WORK
 from liesym.kernels.quadrature.adaptive import over_intervals
 from liesym.kernels.quadrature.ode import Ode, march
 from liesym.kernels.quadrature.picard import MatrixFlow
-from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.quadrature.rates import rates_at
 from liesym.kernels.solvers.sites import Entries, Sites
 from liesym.kernels.solvers.state_vector import VectorSolver
 
@@ -85,7 +85,7 @@ def stepped_states(matrices: list[sparse.csr_array], first: Array, job: Job) -> 
 
     def ode_of(one: Job) -> Ode:
         def rates(t: Array) -> Array:
-            return checked_rates(one, np.zeros(1, int), np.full((1, 1), t)).ravel()
+            return rates_at(one, t).ravel()
 
         def derivative(t: Array, y: Array) -> Array:
             return rates(t) @ (stacked @ y.reshape(first.shape)).reshape(len(matrices), -1)

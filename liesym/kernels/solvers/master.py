@@ -14,7 +14,7 @@ from liesym.kernels.core.statements import Change, Quantity, Statements
 from liesym.kernels.core.work import MAX_WORK
 from liesym.kernels.quadrature.ode import Ode, march
 from liesym.kernels.quadrature.panels import first_panels, node_times
-from liesym.kernels.quadrature.rates import checked_rates
+from liesym.kernels.quadrature.rates import rates_at
 from liesym.kernels.solvers.box import BoxChain, Moves, with_quantity
 
 # So many times show which moves can happen, and how fast the fastest is.
@@ -23,9 +23,10 @@ SAMPLED_TIMES = 40
 # than this, the factorisations of an implicit one cost less.
 STIFF_EVENTS = 2e4
 # The integrator's tolerances, which leave an error of about 1e-10 in a probability. Radau's
-# estimate of its error is cautious, so it gets ten times these.
+# estimate of its error is cautious, so it gets RADAU_LENIENCE times these.
 MASTER_ATOL = 1e-15
 MASTER_RTOL = 1e-10
+RADAU_LENIENCE = 10
 
 
 class NewStateError(Exception):
@@ -83,7 +84,7 @@ class MasterEquation:
 
     def _terms(self, time: Array) -> tuple[sparse.csr_array, Array]:
         """The effects, and the propensities [reaction, state]."""
-        rates = checked_rates(self.job, np.zeros(1, int), np.full((1, 1), time))[:, 0]
+        rates = rates_at(self.job, time)
         weights = self._checked_weights(time) if self.chain.weights_vary else self.weights
         effects, strays = self._effects(time) if self.chain.batches_vary else self.effects
         if weights.ravel()[strays].any():
@@ -119,7 +120,7 @@ class MasterEquation:
         ode = Ode(derivative, atol or MASTER_ATOL, MASTER_RTOL)
         ode = ode._replace(max_evaluations=min(ode.max_evaluations, evaluations))
         if self.is_stiff:
-            ode = ode._replace(atol=10 * ode.atol, rtol=10 * ode.rtol)
+            ode = ode._replace(atol=RADAU_LENIENCE * ode.atol, rtol=RADAU_LENIENCE * ode.rtol)
             ode = ode._replace(method="Radau", jacobian=jacobian)
         rows = self.job.select(np.zeros(len(times), int), np.full(len(times), t0), times)
         result[:, self.rows] = march(rows, lambda _: ode, first.ravel()).reshape(-1, size, columns)

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liesym.kernels.core.arrays import Array, box_states, chunks
+from liesym.kernels.core.arrays import FITS_MEMORY, Array, box_states, chunks
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.validation import (
     NamedCounts,
@@ -27,6 +27,8 @@ from liesym.kernels.solvers.routing import RATE_FLOOR, Queries, RoutingSolver
 
 # The most numbers that `evolve` adds up.
 MAX_EVOLVED = 2e9
+# A derivative this large comes from dividing by the floor under a rate of zero.
+FLOORED_SLOPE = 1e-20 / RATE_FLOOR
 
 
 class PopulationSolver(RoutingSolver):
@@ -307,8 +309,8 @@ class PopulationSolver(RoutingSolver):
                 "limit of 2e9 numbers. Use a smaller grid, or pmf from single states."
             )
         result = np.zeros((len(job.t), vector.size), vector.dtype)
-        for some in chunks(len(starts), vector.size, 2**22):
-            for rows in chunks(len(job.t), len(starts[some]) * vector.size, 2**22):
+        for some in chunks(len(starts), vector.size, FITS_MEMORY):
+            for rows in chunks(len(job.t), len(starts[some]) * vector.size, FITS_MEMORY):
                 grids = self._from_each(job.select(rows), starts[some], vector.shape)
                 result[rows] += weights[some] @ grids
         return result.reshape(shape + vector.shape)
@@ -424,7 +426,7 @@ class PopulationSolver(RoutingSolver):
         numeric = (name for name, value in self._values.items() if not callable(value))
         names = tuple(name for name in numeric if name not in self._whole_numbers)
         jets = self._path_jets(times, states, names)
-        if (huge := abs(jets[1:]) > 1e-20 / RATE_FLOOR).any():
+        if (huge := abs(jets[1:]) > FLOORED_SLOPE).any():
             # The floor under a rate of zero has changed the path's probability. Its derivative is
             # then as good as infinite, and the others are found again without that floor.
             rest, spoiled = ~huge.reshape(len(names), -1).any(axis=1), huge.any(axis=0)

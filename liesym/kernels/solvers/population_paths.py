@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from liesym.kernels.branching.marginal import single_row
 from liesym.kernels.branching.process import Process, process_between
 from liesym.kernels.branching.question import Question
 from liesym.kernels.branching.sampling import simulated_counts
@@ -41,7 +40,7 @@ class PathSampler(NamedTuple):
             return self._stepped(job, counts, [None] * steps)
         found = []
         for index, own in enumerate(counts):
-            one, statements = single_row(job, index * steps), self.statements
+            one, statements = job.single(index * steps), self.statements
             founders = self._founders(one, certain[index])
             question = Question(
                 one, self.process, statements, self.names, founders, starts, SAMPLED_DIGITS
@@ -57,7 +56,7 @@ class PathSampler(NamedTuple):
             marks += [*statements.happenings(start, end, job.values), (end, None)]
         ends = np.array([time for time, _ in marks])
         job = job.select(np.zeros(len(ends), int), np.append(job.t0, ends[:-1]), ends)
-        job = job.model.functions.prepare(job) if job.model.functions else job
+        job = job.prepared()
         return self._stepped(job, counts[None], [event for _, event in marks])
 
     def _stepped(self, job: Job, counts: Array, events: list[Event | None]) -> Array:
@@ -76,7 +75,7 @@ class PathSampler(NamedTuple):
                 )
                 counts[..., species] = drawn.reshape(len(counts), -1, len(species))
             for own, row in zip(counts, rows, strict=True) if self.simulated else ():
-                one = single_row(job, row)
+                one = job.single(row)
                 after = simulated_counts(process, statements, one, rng, self._founders(one, own))
                 own[:] = after[:, : own.shape[1]]
             now = job.select(rows[:, None])

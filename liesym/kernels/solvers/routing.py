@@ -12,12 +12,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liesym.kernels.branching.marginal import Marginal, alike, single_row
+from liesym.kernels.branching.marginal import Marginal, alike
 from liesym.kernels.branching.points import backward_flow
 from liesym.kernels.branching.process import Process
 from liesym.kernels.branching.question import Question
-from liesym.kernels.core.arrays import Array
-from liesym.kernels.core.batch import Job
+from liesym.kernels.core.arrays import FITS_CACHE, Array
+from liesym.kernels.core.batch import FULL_TOLERANCE, Job
 from liesym.kernels.core.jets import LOG_ZERO
 from liesym.kernels.core.laws import law_name
 from liesym.kernels.core.statements import Statements
@@ -37,6 +37,14 @@ LARGEST_LOGGED_COUNT = 10**9
 FOLDED_PERIODS = 5000
 # The size given to a rate of zero that has a derivative, so that its logarithm can carry that.
 RATE_FLOOR = 1e-150
+# The errors of all individuals' chances may add up to this in a log-probability. The inflow is
+# counted as so many more individuals.
+LOGARITHM_ERROR = 1e-8
+INFLOW_INDIVIDUALS = 30
+# A logarithm below this is some share of LOG_ZERO, and so stands for an impossible state.
+LOG_IMPOSSIBLE = 1e-10 * LOG_ZERO
+# A batch of grids holds this many more than stay near the size of the cache.
+FEWEST_GRIDS = 64
 
 
 class Queries(NamedTuple):
@@ -187,7 +195,7 @@ class RoutingSolver(BaseSolver):
                 factor = kernel.pmf(*asked[:3], own, atol / len(factors))
             else:
                 # Grids that fit in the cache are several times quicker.
-                batch = min(kernel.batch, 64 + 2**17 // prod(own))
+                batch = min(kernel.batch, FEWEST_GRIDS + 2 * FITS_CACHE // prod(own))
                 factor = ask_part(kernel, partial(kernel.pmf, shape=own), asked, batch)
             if places != sorted(places):
                 factor = factor.transpose(0, *1 + np.argsort(places))
@@ -201,7 +209,8 @@ class RoutingSolver(BaseSolver):
             raise ValueError("Past counts of 1e9, rounding spoils a log-probability.")
         # Each individual passes the error of its own chances on to the logarithm.
         most = max(states.max(initial=0), asked.initial.max(initial=0))
-        asked = asked._replace(job=asked.job._replace(tolerance=max(1e-12, 1e-8 / (30 + most))))
+        tolerance = max(FULL_TOLERANCE, LOGARITHM_ERROR / (INFLOW_INDIVIDUALS + most))
+        asked = asked._replace(job=asked.job._replace(tolerance=tolerance))
         for places, kernel in self._factors(names, asked) if len(asked.row) else ():
             if isinstance(kernel, Marginal):
                 jets += kernel.logpmf(*asked[:3], states[:, places])
@@ -209,7 +218,7 @@ class RoutingSolver(BaseSolver):
                 by_query = partial(lambda part, *given: part.logpmf(*given).T, kernel)
                 jets += ask_part(kernel, by_query, asked, kernel.batch, states[:, places]).T
         finite_result(jets[0], "A log-probability")
-        jets[0, jets[0] < 1e-10 * LOG_ZERO] = -np.inf
+        jets[0, jets[0] < LOG_IMPOSSIBLE] = -np.inf
         return jets
 
     def _moments(self, names: Sequence[str], asked: Queries, order: int) -> tuple[Array, Array]:
@@ -271,9 +280,8 @@ class RoutingSolver(BaseSolver):
         job = self._job_since(t + rows, t0 + rows)[0]._replace(wrt=wrt)
         names = tuple(name for kind, name in enumerate(self.species) if u[kind].any())
         result = np.empty((1 + len(wrt), len(u) + 1, *u.shape[1:]), complex)
-        arrays = [value for value in job.values.values() if isinstance(value, np.ndarray)]
-        for same in alike(job.t0, job.t, *arrays):
-            one, everyone = single_row(job, same[0]), np.ones((1, len(u)), int)
+        for same in alike(job.t0, job.t, *job.arrays):
+            one, everyone = job.single(same[0]), np.ones((1, len(u)), int)
             question = Question(one, self._process, self._statements, names, everyone)
             jets = backward_flow(question, u[:, same].reshape(len(u), -1))
             result[:, :, same] = jets.reshape(*result.shape[:2], len(same), -1)

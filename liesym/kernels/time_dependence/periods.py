@@ -39,7 +39,7 @@ class Cycle(NamedTuple):
 
     def fold(self, job: Job, fewest: int) -> tuple[Array, Array, Job, Job]:
         """The rows with enough periods: how many they have, one period, and what is left over."""
-        period = self._period(job)
+        period = self.period(job)
         repeats, left = np.divmod(job.t - job.t0, period)
         rows = np.flatnonzero(repeats >= fewest)
         if repeats[rows].max(initial=0) > MAX_PERIODS:
@@ -50,11 +50,12 @@ class Cycle(NamedTuple):
 
     def rewound(self, job: Job) -> Job:
         """The same intervals in the first period, where phases have more digits."""
-        period, start = self._period(job), job.origin + job.t0
+        period, start = self.period(job), job.origin + job.t0
         origin = np.where(np.isfinite(period), np.fmod(start, period), start)
         return job._replace(t0=np.zeros(len(start)), t=job.t - job.t0, origin=origin)
 
-    def _period(self, job: Job) -> Array:
+    def period(self, job: Job) -> Array:
+        """The common period in each row, which is inf where there is none."""
         # A derivative with respect to the period grows from one period to the next.
         if job.has_callables or set(job.wrt) & set(self.parameters):
             return np.full(len(job.t), np.inf)

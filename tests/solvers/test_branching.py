@@ -229,6 +229,13 @@ def test_fifty_patches():
     assert solver.pmf(10, {"X0": 5}, 40, species="X20") @ np.arange(41) == pytest.approx(expected)
 
 
+def test_a_billion_simulated_cells_are_refused_at_once_unless_they_rest():
+    kind, start = solver_of("W -> 2 W; r*W | W -> W + M; 1e-9*W"), {"W": 10**9}
+    with pytest.raises(ValueError, match=r"about 8\.6e\+08 events"):
+        kind(r=1).sample([2], start, species="M")
+    assert kind(r=0).sample([2], start, 400, 1, species="M").mean() == pytest.approx(2, abs=0.3)
+
+
 def test_simulated_paths_have_the_law_and_a_likelihood_each():
     solver, start = solver_of(OUTBREAK)(r=lambda t: 0.5 + 0.3 * np.sin(t), g=0.3), {"I": 2}
     paths = solver.sample([0, 1, 3], start, size=3000, rng=1)

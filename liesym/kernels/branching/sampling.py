@@ -6,7 +6,28 @@ from liesym.kernels.branching.process import Process
 from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.batch import Job
 from liesym.kernels.core.statements import Statements
-from liesym.kernels.quadrature.simulation import simulate
+from liesym.kernels.core.work import CALL_WORK, MAX_WORK
+from liesym.kernels.quadrature.adaptive import resolving_panels
+from liesym.kernels.quadrature.panels import panel_rule
+from liesym.kernels.quadrature.simulation import PASSES_PER_PROPOSAL, simulate
+
+# Within the limit on work, a path cannot have more events than this.
+MOST_PATH_EVENTS = MAX_WORK / (PASSES_PER_PROPOSAL * CALL_WORK)
+
+
+def _check_first_events(job: Job, sources: list[int], counts: Array) -> None:
+    """Refuse at once if the first events of the founders alone are too many."""
+    if counts.sum(axis=1, dtype=float).max(initial=0) <= MOST_PATH_EVENTS:
+        return
+    panels, means = resolving_panels(job, lambda x: (x.rates[0] @ panel_rule().weights).T)
+    integrals = (panels.end - panels.start) @ means
+    hazards = np.bincount(np.add(sources, 1), integrals, counts.shape[1] + 1)[1:]
+    if (events := (counts @ -np.expm1(-hazards)).max()) > MOST_PATH_EVENTS:
+        raise ValueError(
+            f"This model is sampled event by event, and a path has about {events:.2g} events or "
+            "more, which is past the limit on work. For one time, draw from pmf(..., species=), "
+            "or write the large population as a rate, as in '-> M; mu*N0*exp(r*t)'."
+        )
 
 
 def simulated_counts(
@@ -42,4 +63,6 @@ def simulated_counts(
                 )
         return counts
 
-    return simulate(job._replace(model=model), rng, counts, weights, fire)
+    job = job._replace(model=model)
+    _check_first_events(job, sources, counts)
+    return simulate(job, rng, counts, weights, fire)

@@ -1,6 +1,7 @@
 """The text of just those kernel routines that a module reaches."""
 
 import ast
+import re
 import symtable
 import sys
 from collections.abc import Iterable
@@ -10,6 +11,8 @@ from pathlib import Path
 
 _FOLDER = Path(__file__).parents[2] / "kernels"
 _PACKAGE = "liesym.kernels."
+# help would spell out each of these as a union of several hundred characters.
+_LONG_ALIAS = re.compile(r"\b(ArrayLike|NamedCounts|ParameterValue)\b")
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,29 @@ def reached(text: str) -> tuple[str, str]:
     while pending:
         needed.add(name := pending.pop())
         pending |= _globals_of(library.definitions.get(name, "")) - needed
-    routines = (text for name, text in library.definitions.items() if name in needed)
+    routines = (_for_help(text) for name, text in library.definitions.items() if name in needed)
     imports = {name: place for name, place in library.imports.items() if name in needed}
     return _import_lines(imports), "\n\n\n".join(routines)
+
+
+@cache
+def _for_help(text: str) -> str:
+    """A definition with the long aliases in its public signatures quoted, so that help keeps them.
+
+    Postponing all annotations would break the dataclasses of a module that is loaded by its path.
+    """
+    if not _LONG_ALIAS.search(text):
+        return text
+    lines = text.split("\n")
+    members = ast.iter_child_nodes(ast.parse(text).body[0])
+    methods = (node for node in members if isinstance(node, ast.FunctionDef))
+    for method in (node for node in methods if node.name[0] != "_" or node.name == "__init__"):
+        hints = (node.annotation for node in ast.walk(method.args) if isinstance(node, ast.arg))
+        for hint in sorted(filter(None, hints), key=lambda hint: -hint.col_offset):
+            line, start, end = lines[hint.lineno - 1], hint.col_offset, hint.end_col_offset
+            if hint.lineno == hint.end_lineno and _LONG_ALIAS.search(line[start:end]):
+                lines[hint.lineno - 1] = f'{line[:start]}"{line[start:end]}"{line[end:]}'
+    return "\n".join(lines)
 
 
 @cache

@@ -56,6 +56,7 @@ _NAME = re.compile(
 )
 #: In death_Off the tail is a subscript; a longer one, as in mrna_decay, is a second word.
 _SUBSCRIPT = 3
+_MARKED = re.compile("(?P<letter>.+)(?P<mark>bar|tilde)")
 _FEEDING = re.compile("(.+)_feeds_(.+)")
 _TRANSITION = re.compile(r"H\[(?P<left>[^>]*)->(?P<right>[^,]*)(?:,(?P<copy>\d+))?\]")
 
@@ -65,8 +66,14 @@ def symbol_latex(name: str) -> str:
 
     >>> print(symbol_latex("lambda0"), symbol_latex("k_on"), symbol_latex("half_life"))
     \lambda_{0} k_{\mathrm{on}} \mathit{half\_life}
+    >>> print(symbol_latex("nbar_1"), symbol_latex("hbar"), symbol_latex("lumbar"))
+    \bar{n}_{1} \hbar \mathit{lumbar}
     """
     match = _NAME.fullmatch(name)
+    # As in SymPy, nbar is an n with a bar. The letter must be whole, so that lumbar stays a word.
+    marked = _MARKED.fullmatch(match["stem"]) if match and match["stem"] not in _GREEK else None
+    if match and marked and _is_letter(marked["letter"]):
+        return _with_scripts(rf"\{marked['mark']}{{{_word(marked['letter'])}}}", match)
     if not match or (match["sub"] and len(match["sub"]) > 1 and not _is_letter(match["stem"])):
         return _word(name, "mathit")
     return _with_scripts(_word(match["stem"], "mathit"), match)

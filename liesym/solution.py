@@ -1,5 +1,7 @@
 """``solve``, and the object that it returns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -456,7 +458,7 @@ class Solution(Displayed):
 
         return solution_latex(self._derivation, path, fragment, title, width)
 
-    def verify(self) -> "Verification":
+    def verify(self) -> Verification:
         """Check the derivation and the generated solver numerically.
 
         The operators act on states by their definitions, so the check shares neither the normal

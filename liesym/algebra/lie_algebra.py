@@ -1,5 +1,7 @@
 """The Lie algebra that users hold, and ``close``."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp

@@ -1,5 +1,7 @@
 """``likelihood``, and the object that it returns."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real

@@ -1,5 +1,7 @@
 """``lindblad``: the master equation of an open quantum system, as a model."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable, Iterator
 

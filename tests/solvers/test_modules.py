@@ -2,17 +2,20 @@
 
 import inspect
 import os
+import pydoc
 import runpy
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from typing import get_type_hints
 
 import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.typing import ArrayLike
 from solvers.reference import master_equation
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
@@ -186,3 +189,9 @@ def test_printed_formulas_and_their_slopes_have_sympys_values(formula):
     point = {t: sp.Rational(3, 10), w: sp.Rational(7, 10)}
     expected = [float(x.subs(point).evalf(30)) for x in (formula, formula.diff(w))]
     assert names["f"](0.3, {"w": 0.7}) == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
+def test_help_shows_a_signature_that_can_be_read():
+    Solver = ls.solve(ls.reactions("-> N; 1; N -> ; N")).compile()
+    assert "(self, t: 'ArrayLike', initial: 'NamedCounts | None'," in pydoc.render_doc(Solver.pmf)
+    assert get_type_hints(Solver.pmf)["t"] == ArrayLike

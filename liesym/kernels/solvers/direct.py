@@ -75,7 +75,12 @@ class DirectSolver(BoxSolver):
         self._warn(lost)
         return probabilities
 
-    def lost_mass(self, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0) -> Array:
+    def lost_mass(
+        self,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
+    ) -> Array:
         """The chance of passing max_count by time t, which bounds every probability's error.
 
         Parameters
@@ -190,7 +195,11 @@ class DirectSolver(BoxSolver):
         return self._moments(t, initial, t0, species, order=2)[1]
 
     def logpmf(
-        self, state: NamedCounts, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0
+        self,
+        state: NamedCounts,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
     ) -> Array:
         """The log-probability of a state at time t.
 

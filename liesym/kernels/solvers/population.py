@@ -92,7 +92,11 @@ class PopulationSolver(RoutingSolver):
         return self._grids(names, asked, grid, atol).reshape(asked.shape + grid)
 
     def logpmf(
-        self, state: NamedCounts, t: ArrayLike, initial: NamedCounts | None, t0: ArrayLike = 0
+        self,
+        state: NamedCounts,
+        t: ArrayLike,
+        initial: NamedCounts | None,
+        t0: ArrayLike = 0,
     ) -> Array:
         r"""The log-probability of a state at time t, which is -inf if the state is impossible.
 
@@ -394,7 +398,11 @@ class PopulationSolver(RoutingSolver):
         return self._path_jets(times, states, ())[0][()]
 
     @np.errstate(all="ignore")
-    def loglik_grad(self, times: ArrayLike, states: NamedCounts) -> tuple[Array, dict[str, Array]]:
+    def loglik_grad(
+        self,
+        times: ArrayLike,
+        states: NamedCounts,
+    ) -> tuple[Array, dict[str, Array]]:
         r"""The log-likelihood and its gradient.
 
         Parameters

@@ -9,7 +9,7 @@ import numpy as np
 
 import liesym
 from liesym.commands import listings, values
-from liesym.commands.console import complain, deliver
+from liesym.commands.console import complain, deliver, wants_csv
 from liesym.commands.observables import linear_rules
 from liesym.commands.problem import parameters_in, solved
 from liesym.errors import LiesymError
@@ -109,7 +109,7 @@ def _distribution(
 def _write(
     found: Moments | Distribution, lost: Array | None, heading: str, options: Namespace
 ) -> None:
-    if not (options.csv or (options.output or "").lower().endswith(".csv")):
+    if not wants_csv(options):
         deliver(f"{heading}\n\n{listings.table(found, lost)}", options.output, for_reading=True)
         return
     deliver(listings.csv_text(found, lost), options.output)

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from argparse import Namespace
 from contextlib import suppress
 
 from liesym.errors import LiesymError
@@ -83,3 +84,8 @@ def check_destinations(source: str, *paths: str | None) -> None:
             raise LiesymError(f"Cannot write {path!r}: give the name of a file, not of a folder.")
         if not os.path.isdir(folder := os.path.dirname(path) or "."):
             raise LiesymError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
+
+
+def wants_csv(options: Namespace) -> bool:
+    """Whether --csv is given, or the name of the output file implies it."""
+    return options.csv or (options.output or "").lower().endswith(".csv")

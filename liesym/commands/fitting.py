@@ -10,7 +10,7 @@ from argparse import Namespace
 
 from liesym.commands import values
 from liesym.commands.answers import picture_format, save_picture
-from liesym.commands.console import complain, deliver, in_shell_terms
+from liesym.commands.console import complain, deliver, in_shell_terms, wants_csv
 from liesym.commands.problem import solved
 from liesym.errors import LiesymError
 from liesym.inference.fit import Fit
@@ -101,7 +101,7 @@ def _intervals(fit: Fit, options: Namespace) -> Columns:
 
 def _write(fit: Fit, intervals: Columns, options: Namespace) -> None:
     notes = list(map(in_shell_terms, fit.notes))
-    if not (options.csv or (options.output or "").lower().endswith(".csv")):
+    if not wants_csv(options):
         text = as_text(fit._heading(), fit.values, fit.errors, intervals, notes)
         deliver(text + "\n", options.output, for_reading=True)
         return

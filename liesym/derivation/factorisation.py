@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Literal, TypeAlias
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from liesym.algebra.closure import Limits
 from liesym.algebra.grouping import Groups
@@ -176,8 +175,8 @@ def _conditions(coordinates: dict[sp.Expr, Vector], groups: Groups) -> tuple[sp.
 
 
 def _scalar_names(found: Survey, model: Model) -> set[str]:
-    functions = {call.name for scalar in found.scalars for call in scalar.atoms(AppliedUndef)}
-    return {model.time.name, *functions, *(symbol.name for symbol in parameters_of(found))}
+    parameters = (symbol.name for symbol in parameters_of(found))
+    return {model.time.name, *found.function_names(), *parameters}
 
 
 def _free_names(stems: str, suffixes: Sequence[str], taken: set[str]) -> list[str]:

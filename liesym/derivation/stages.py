@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
@@ -12,7 +11,7 @@ from liesym.algebra.truncation import Truncate
 from liesym.derivation.coefficients import Coefficients, integrate_equations, integrate_product
 from liesym.derivation.conditions import without_repeats
 from liesym.derivation.equations import Equations, derive_equations
-from liesym.derivation.factorisation import factorise, generating_variables
+from liesym.derivation.factorisation import Basis, factorise, generating_variables
 from liesym.derivation.generating.inflow import Inflow, inflow_of
 from liesym.derivation.generating.layers import (
     BackwardEquations,
@@ -63,7 +62,7 @@ _MOST_SANDWICHES = 150
 class Derivation:
     """What the displays, the checks and the code generators all read."""
 
-    def __init__(self, model: Model, basis: Any, truncate: Truncate, limits: Limits) -> None:
+    def __init__(self, model: Model, basis: Basis, truncate: Truncate, limits: Limits) -> None:
         self.model = model
         self._choices = basis, truncate, limits
         # These two kinds solve with or without a finite algebra, so the closure can wait.

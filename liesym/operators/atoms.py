@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from liesym.errors import ModelError
 from liesym.operators.evolution import OfVariable, Position, operator_of
@@ -125,6 +126,10 @@ class Survey:
         """The names that a new operator must not take."""
         symbols = [*self.of_kind("abstract"), *self.of_kind("differential")]
         return {str(operator) for operator in [*self.named, *symbols]}
+
+    def function_names(self) -> set[str]:
+        """The names of the undefined functions in the scalars."""
+        return {call.name for scalar in self.scalars for call in scalar.atoms(AppliedUndef)}
 
     def _visit(self, node: sp.Basic) -> None:
         if isinstance(node, NamedOperator):

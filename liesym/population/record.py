@@ -4,18 +4,16 @@ This is a multitype branching process with immigration. The symbolic formulas, t
 the generated solvers all read this one record.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 from sympy.utilities.iterables import connected_components, strongly_connected_components
 
-from liesym.models.events import Event
+from liesym.models.events import Change, Event
 from liesym.models.laws import CountLaw
 from liesym.models.quantities import Quantity
-
-Change = Callable[[sp.Expr], sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -72,6 +70,10 @@ class Vacancy:
 
     capacity: sp.Expr
     weights: tuple[int, ...]
+
+    def count(self, counts: Sequence[sp.Expr]) -> sp.Expr:
+        """The number of free places, at these counts of the species."""
+        return self.capacity - sp.Add(*map(sp.Mul, self.weights, counts))
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ from liesym.report.tables import table_report
 # Within these a display derives the equations and integrates them.
 _QUICK_DIMENSION = 6
 _QUICK_TERMS = 24
+_QUICK_NODES = 500
 _ADJOINT_DIMENSION = 8
 
 
@@ -182,7 +183,7 @@ def _is_derived(derivation: Derivation, stage: str) -> bool:
 def _is_quick(derivation: Derivation) -> bool:
     product = derivation.product
     rates = sp.Tuple(*product.rates, product.inflow or 0)
-    if derivation.algebra.dimension > _QUICK_DIMENSION or exceeds(rates, 500):
+    if derivation.algebra.dimension > _QUICK_DIMENSION or exceeds(rates, _QUICK_NODES):
         return False
     variables = [derivation.model.time, *product.variables]
     return sum(expanded_terms(rate, variables) for rate in rates) <= _QUICK_TERMS

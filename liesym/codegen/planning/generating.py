@@ -106,7 +106,7 @@ def counts_plan(derivation: Derivation, population: Population, g: Sequence[sp.S
     final = psi if factors is None else [1 + x for x in u]
     started = question.started(final).xreplace({t: sp.S.Zero})
     is_random = any(law.name != "fixed" for draws in question.starts for law in draws)
-    vacancies = _vacancies(population, counts)
+    vacancies = tuple(vacancy.count(counts) for vacancy in population.vacancies)
     return Counts(
         variables=variables,
         ends=_changes(ends),
@@ -137,10 +137,6 @@ def _end(population: Population, name: str, z: Mapping[str, sp.Symbol]) -> sp.Ex
     if name not in population.species:
         return sp.S.One
     return z[name] * sp.Mul(*(x.individual_pgf(name, z[x.name]) for x in population.quantities))
-
-
-def _vacancies(population: Population, counts: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-    return tuple(x.capacity - sp.Add(*map(sp.Mul, x.weights, counts)) for x in population.vacancies)
 
 
 def _mean_equations(population: Population, means: tuple[sp.Symbol, ...]) -> System:

@@ -27,10 +27,10 @@ def process_of(population: Population, rates: Rates, events: Sequence[Event]) ->
     schedules = [event.schedule for event in events if event.settings]
     firsts = {x.first for x in schedules if x.period is not None and x.until is None}
     seen = [value for x in population.quantities for law in x.laws for value in law.arguments]
-    are_events = onsets and firsts >= {*onsets, *_in_the_long_run(sp.Tuple(*seen), t)[1]}
-    late_seen = _in_the_long_run(sp.Tuple(*seen), t)[0]
+    late_seen, seen_onsets = _in_the_long_run(sp.Tuple(*seen), t)
     are_events = (
-        are_events
+        onsets
+        and firsts >= {*onsets, *seen_onsets}
         and repeats
         and (not late_seen.has(t) or periods_of([*late, *late_seen], t) == periods)
     )
@@ -72,7 +72,7 @@ def vacancies_of(group: Population) -> Call | None:
     if not group.vacancies:
         return None
     counts = [sp.Symbol(name) for name in group.species]
-    names = (brief(x.capacity - sp.Add(*map(sp.Mul, x.weights, counts))) for x in group.vacancies)
+    names = (brief(vacancy.count(counts)) for vacancy in group.vacancies)
     capacities = [vacancy.capacity for vacancy in group.vacancies]
     function = Function("_capacities", "values", "The numbers of places.", capacities)
     return Call("Vacancies", tuple(names), function, tuple(x.weights for x in group.vacancies))

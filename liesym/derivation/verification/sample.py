@@ -49,7 +49,7 @@ def draw(product: Product, conditions: Sequence[sp.Basic]) -> Sample:
 def draw_for(found: Survey, t: sp.Symbol, conditions: Sequence[sp.Basic]) -> Sample:
     """The same, for the parameters and rate functions of any formulas."""
     symbols = [symbol for symbol in parameters_of(found) if symbol != t]
-    names = sorted({call.name for scalar in found.scalars for call in scalar.atoms(AppliedUndef)})
+    names = sorted(found.function_names())
     on_parameters = [
         c for c in conditions if c.free_symbols <= set(symbols) and not c.has(AppliedUndef)
     ]

@@ -38,6 +38,9 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.laws import Law
 from liesym.kernels.core.work import CALL_WORK
 
+# About how many calls of NumPy it takes to solve for the constant terms of one layer.
+NEWTON_CALLS = 100
+
 # It stands for a term that has underflowed, where that must be told from one that is 0.
 UNDERFLOW_MARK = 1e-312
 
@@ -207,7 +210,7 @@ def advance_series(
     for layer in process.layers:
         green = solve_layer(process, block, layer, constants, at_zero)
         green = checked_green(green, constants[layer[0]])
-        ledger.spend(100 * CALL_WORK + green.forced.size * green.forced.shape[1])
+        ledger.spend(NEWTON_CALLS * CALL_WORK + green.forced.size * green.forced.shape[1])
         _expand_layer(process, block, layer, psi, start, constants, green, box, ledger)
     gain = np.zeros((1,) * len(box))
     for number, channel in enumerate(process.channels_from((None,))):

@@ -13,6 +13,8 @@ from liesym.kernels.core.draws import MAX_COUNT
 
 # A grid of this many numbers takes 400 MB, and its sums need a few of them at once.
 MAX_GRID = 50_000_000
+# A Python number below this is finite, and an integer below it does not overflow a float.
+PLAINLY_FINITE = 1e308
 
 # Counts by species, or bare counts where there is one species.
 NamedCounts = Mapping[str, ArrayLike] | ArrayLike
@@ -28,7 +30,7 @@ def unknown_name(kind: str, name: Any, known: Iterable[str]) -> ValueError:
 
 def as_numbers(value: Any, what: str, allow_complex: bool = False) -> Any:
     """A finite NumPy scalar, or a private array."""
-    if isinstance(value, float | int) and abs(value) < 1e308:
+    if isinstance(value, float | int) and abs(value) < PLAINLY_FINITE:
         return np.float64(value)
     array = np.asarray(value)
     if array.dtype.kind == "O":

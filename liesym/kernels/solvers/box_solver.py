@@ -30,6 +30,8 @@ NOTABLE_LOSS = 1e-6
 NOTABLE_SHARE = 1e-5
 # The absolute error of a probability, and so the smallest that has a logarithm.
 DIRECT_ERROR = 1e-10
+# The integrator's error may leave a probability this far under zero.
+DIRECT_UNDERSHOOT = 10 * DIRECT_ERROR
 
 
 class BoxSolver(BaseSolver):
@@ -107,8 +109,7 @@ class BoxSolver(BaseSolver):
         result = master_solution(self._chain, self._statements, one, times, first)
         if first.min() < 0:
             return result
-        # The integrator's error may leave a probability just under zero.
-        if result[:, : -self._chain.exit_rows].min() < -10 * DIRECT_ERROR * first.max():
+        if result[:, : -self._chain.exit_rows].min() < -DIRECT_UNDERSHOOT * first.max():
             raise ValueError("The integrator's tolerance is not met; ask for a shorter interval.")
         return np.maximum(result, 0)
 

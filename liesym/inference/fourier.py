@@ -188,11 +188,15 @@ class _Recursion:
                 top[:, axis] = (totals * (weights > _ROUNDING)).max(axis=1) + self.pad
         # The phase of z^n has a rounding error in proportion to n.
         floor = _ALIASING + 2 * _ROUNDING * (highest.sum(axis=1) + mean.sum(axis=1))
+        # A window of one count folds all the others into it, which sums a species out.
+        is_summed = self._no_longer_matters(layer)
+        top[:, is_summed] = 0
         earlier = np.full(mean.shape, np.inf)
         while True:
             window = self._window(layer, mean, covariance, 0, top)
             window = Window(window.low, tuple(fft.next_fast_len(n, True) for n in window.shape))
             predicted, flow, scale, misses = self._predicted(layer, source, weights, window)
+            misses[:, is_summed] = 0
             # A small miss that a wider window has not lessened is the flow's own error.
             is_noise = (misses < _FLOW_ERROR) & (misses > earlier / 2)
             is_short = (~(misses <= floor[:, None]) & ~is_noise).any(axis=0)
@@ -208,6 +212,19 @@ class _Recursion:
             axis=1
         )
         return self._observed(layer, window, flow, predicted, misses.sum(axis=1) + _ROUNDING, lost)
+
+    def _no_longer_matters(self, layer: Array) -> Array:
+        """For each species, whether all these chains end here without counting it."""
+        occasions, process = self.chains.occasions, self.setting.process
+        rows = occasions.rows_of(layer)[1]
+        seen = (
+            name for name, x in occasions.records.counts.items() if x[rows].max(initial=-1) >= 0
+        )
+        counted = [
+            process.species.index(x) for name in seen for x, _ in process.quantities[name].each
+        ]
+        is_last = np.roll(occasions.is_first, -1)[layer].all()
+        return is_last & ~np.isin(self.chains.species, counted)
 
     def _predicted(
         self, layer: Array, source: Window, weights: Array, window: Window

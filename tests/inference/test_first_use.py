@@ -69,3 +69,13 @@ def test_a_plot_is_conditional_on_the_first_counts_if_the_fit_is():
     assert ax.lines[1].get_ydata() == pytest.approx(expected, rel=1e-8)
     assert ax.get_xlabel() == "year"
     pyplot.close("all")
+
+
+def test_a_species_that_the_last_row_does_not_count_is_summed_out():
+    model = ls.reactions("A -> B; k*A; A ~ poisson(900); observe seen ~ binomial(B, 0.5)")
+    likelihood = ls.likelihood(model, {"t": [1, 1], "seen": [280, 295]})
+    value, slopes = likelihood.grad(k=1)
+    n, mean = np.arange(1200), 900 * (1 - np.exp(-1))
+    joint = stats.poisson.pmf(n, mean) * stats.binom.pmf([[280], [295]], n, 0.5).prod(axis=0)
+    assert value == pytest.approx(np.log(joint.sum()), rel=1e-9)
+    assert slopes["k"] == pytest.approx((joint @ n / joint.sum() / mean - 1) * 900 / np.e, rel=1e-6)

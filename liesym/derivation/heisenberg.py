@@ -27,6 +27,7 @@ from liesym.operators.pauli import Ladders, Pauli
 from liesym.operators.recognition import check_member
 from liesym.operators.scalars import to_sympy
 from liesym.operators.superoperators import Superoperators
+from liesym.operators.tensor import Tensor
 from liesym.operators.weyl import Weyl
 
 Basis = list[tuple[sp.Expr | None, Vector]]
@@ -80,10 +81,14 @@ def heisenberg(
             "covariance, or solve with truncate= if no count falls."
         )
     start, factors = space.convert(terms), product.algebra._structure.vectors
+    # A lone factor holds the parameters, which make its brackets slow to follow to their limit.
+    is_lone = len(factors) == 1 and isinstance(space.family, Tensor)
+    if is_lone and (result := _in_sectors(product, X)) is not None:
+        return result
     try:
         orbit = _orbit(picture, factors, start, X)
     except NotClosedError:
-        if (result := _in_sectors(product, X)) is None:
+        if is_lone or (result := _in_sectors(product, X)) is None:
             raise
         return result
     basis = _own_basis(picture, X, start, orbit)

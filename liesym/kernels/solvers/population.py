@@ -84,7 +84,7 @@ class PopulationSolver(RoutingSolver):
         array([0.381, 0.212, 0.158])
         """
         names, atol = self._statements.chosen(species), as_numbers(atol, "atol")
-        if np.ndim(atol) or atol < 0:
+        if atol.ndim or atol < 0:
             raise ValueError(f"atol must be one number of at least 0, not {atol}.")
         asked, _ = self._queries(t, t0, initial)
         grid = grid_shape(max_count, names)

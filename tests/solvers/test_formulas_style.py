@@ -1,8 +1,8 @@
 """The short module of formulas, against the full solver and against exact laws."""
 
 import inspect
-import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -74,10 +74,9 @@ def test_modules_are_short_and_pass_ruff(solutions, tmp_path):
         text = solution.to_python(tmp_path / f"model_{place}.py", style="formulas")
         assert len(text.splitlines()) <= 150
         assert "import liesym" not in text
-    if not shutil.which("ruff"):
-        pytest.skip("ruff is not installed")
     rules = ["--isolated", "--line-length=100", "--select=E,F,W,I,B,UP,SIM,C4,RET,RUF059"]
-    done = subprocess.run(["ruff", "check", *rules, tmp_path], capture_output=True, text=True)
+    command = [sys.executable, "-m", "ruff", "check", *rules, tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
 

@@ -126,7 +126,7 @@ def check_grid(*shape: int) -> None:
     if prod(shape) > MAX_GRID:
         raise ValueError(
             f"The grid would hold {prod(shape):,} numbers, past the limit of {MAX_GRID:,}. "
-            "Ask for fewer species, smaller counts or fewer times; mean and covariance need no "
+            "Lower max_count, or ask for fewer species or times; mean and covariance need no "
             "grid, and nor does logpmf where the law has a closed form."
         )
 

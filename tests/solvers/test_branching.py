@@ -81,6 +81,14 @@ def test_mutants_of_a_billion_cells_have_the_heavy_tail_of_lea_and_coulson():
     assert_allclose(found, expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize("litter", [2, 3])
+def test_large_outbreaks_have_the_final_size_of_otter_and_dwass(litter):
+    solver = solver_of(f"I -> {litter} I + C; p*I | I -> ; (1 - p)*I")
+    p, n = 0.8 / litter, np.arange(451)
+    expected = stats.binom.pmf(n, litter * n + 1, p) / (litter * n + 1)
+    assert_allclose(solver(p=p).pmf(3000, {"I": 1}, n[-1], species="C"), expected, rtol=1e-8)
+
+
 def test_growth_from_one_cell_does_not_magnify_rounding():
     solver = solver_of("W -> 2 W; W | W -> W + M; 1e-9*W | M -> 2 M; M")()
     kept = (1 + 1e-9) / (1 + 1e-9 * np.exp(21 * (1 + 1e-9)))

@@ -22,12 +22,12 @@ from liesym.kernels.branching.compounding import (
 from liesym.kernels.branching.ledger import Ledger
 from liesym.kernels.branching.newton import ByType, checked_green, solve_layer
 from liesym.kernels.branching.process import Channel, Process
+from liesym.kernels.branching.relaxed import RelaxedProduct
 from liesym.kernels.branching.series import (
     Box,
     Series,
     corner,
     later_states,
-    product_term,
     series_products,
     term_work,
     unit_series,
@@ -52,21 +52,24 @@ class Unfolding:
         self.extent, self.work = extent, 0.0
         self.recurrences: list[tuple[Array, Callable[[Box], Array]]] = []
 
-    def _new(self, constant: Array, u: Array, term: Callable[..., Array]) -> Series:
+    def _new(self, constant: Array, u: Array, term: Callable[..., Array], work: float) -> Series:
         series = with_constant(np.zeros(self.extent + u.shape, u.dtype), constant, u)
         self.recurrences.append((series.terms, partial(term, series.terms)))
-        self.work += 2 * term_work(self.extent, self.extent, self.extent, u.size)
+        # Each term is found twice: before the layer's own term is known, and after.
+        self.work += 2 * work
         return series
 
     def product(self, first: Series, second: Series) -> Series:
         constant, u = first.constant * second.constant, first.u + first.constant * second.u
-        return self._new(constant, u, lambda _, n: product_term(first.terms, second.terms, n))
+        relaxed = RelaxedProduct(first.terms, second.terms)
+        return self._new(constant, u, lambda _, n: relaxed.term(n), relaxed.work)
 
     def thinned(self, base: Series, chance: Array) -> Series:
         if (chance == 1).all():
             return base
         constant = 1 - chance + chance * base.constant
-        return self._new(constant, chance * base.u, lambda _, n: chance * base.terms[n])
+        work = term_work((1,) * len(self.extent), self.extent, self.extent, base.u.size)
+        return self._new(constant, chance * base.u, lambda _, n: chance * base.terms[n], work)
 
     def factors(self, law: Law, base: Series) -> list[Series]:
         """Series whose product is the law's generating function at `base`."""
@@ -74,7 +77,8 @@ class Unfolding:
             halvings = halvings_for(law, base)
             root, power = law.summed(np.array(0.5**halvings)), np.array(2**halvings)
             value, u, _ = law_at(root, base.constant, base.u)
-            square = self._new(value, u, partial(katz_term, root, base))
+            work = term_work(self.extent, self.extent, self.extent, u.size)
+            square = self._new(value, u, partial(katz_term, root, base), work)
         else:
             square, power = self.thinned(base, law.chance), law.size
         if (power == 2).all():
@@ -147,11 +151,11 @@ def _expand_layer(
             forcing[corner(part.extent)][..., member] += weight
         elif len(own) > 1 and weight.size == nodes:
             left = reduce(unfolding.product, own[:-1]).terms
-            products.append((member, left, own[-1].terms, weight.ravel()))
+            products.append((member, RelaxedProduct(left, own[-1].terms), weight.ravel()))
         elif weight.size > nodes or not any(own[0] is psi[kind] for kind in layer):
             right = reduce(unfolding.product, own).terms
-            products.append((member, weight, right, None))
-    work = sum(term_work(left.shape[:-1], extent, extent, nodes) for _, left, _, _ in products)
+            products.append((member, RelaxedProduct(weight, right), None))
+    work = sum(relaxed.work for _, relaxed, _ in products)
     steps = terms[0, ..., 0].size
     ledger.spend(
         work + unfolding.work + steps * (green.forced.size + 3 * CALL_WORK * bool(products))
@@ -167,8 +171,8 @@ def _expand_layer(
         if unfolding.recurrences:
             unfolding.find(state)
         own_forcing = forcing[state]
-        for member, left, right, scale in products:
-            term = product_term(left, right, state)
+        for member, relaxed, scale in products:
+            term = relaxed.term(state)
             own_forcing[:, member] += term if scale is None else scale * term
         by_state[state] = green.solve(first[state], own_forcing)
         if unfolding.recurrences:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from functools import reduce
 from itertools import product
 from math import prod
-from string import ascii_letters
 from typing import NamedTuple
 
 import numpy as np
@@ -62,17 +61,6 @@ def overlap(first: Array, second: Array, state: Box) -> tuple[Array, Array, Box]
         behind.append(slice(n - low, n - end if n >= end else None, -1))
         lows.append(low)
     return first[tuple(ahead)], second[tuple(behind)], tuple(lows)
-
-
-def product_term(first: Array, second: Array, state: Box) -> Array:
-    """One term of a product at each node, past the origin and within the second's extent."""
-    if len(state) == 1 and len(first) == 2:
-        return first[0] * second[state] + first[1] * second[state[0] - 1]
-    if len(state) == 1 and len(first) == len(second):
-        return np.einsum("az,az->z", first[: state[0] + 1], second[state[0] :: -1])
-    left, right, _ = overlap(first, second, state)
-    axes = ascii_letters[: len(state)]
-    return np.einsum(f"{axes}Z,{axes}Z->Z", left, right)
 
 
 def later_states(extent: Box) -> Iterator[Box]:

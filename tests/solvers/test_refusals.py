@@ -97,3 +97,14 @@ def test_a_table_in_place_of_a_rate_function_is_pointed_out():
     with pytest.warns(UserWarning, match="constant rate of its own.*asof"):
         Solver(b=table)
     assert Solver(b=lambda t: table.asof(t)).mean(2, 0) == pytest.approx(4)
+
+
+def test_a_path_of_observations_is_sent_to_the_likelihood():
+    solver = solver_of("-> X; 3 | X -> ; X | observe y ~ binomial(X, 0.5)")()
+    with pytest.raises(ValueError, match="'y' is a total or an observation.*liesym.likelihood"):
+        solver.loglik([0, 1], {"y": [1, 2]})
+
+
+def test_immigrants_are_refused_where_rounding_hides_their_fate():
+    with pytest.raises(ValueError, match="immigrant's line"):
+        solver_of("X -> 2 X; 2*X | X -> ; X | -> X; exp(-t)")().pmf(1e12, 1, 2)

@@ -286,3 +286,19 @@ def test_the_papers_pure_birth_coefficients(t):
     i = np.arange(1, 102)
     expected = t * (t / (1 + t)) ** (i - 1) / i
     np.testing.assert_allclose(solver.coefficients(t), [*expected, np.log1p(t)], rtol=1e-9)
+
+
+@pytest.mark.parametrize("t", [2e3, 1e6, 1e9, 1e12])
+def test_extinction_keeps_its_digits_after_vast_growth(t):
+    constant = solver_of(BRANCHING)(b=2, d=1.3)
+    assert constant.pmf(t, 3, 1)[0] == pytest.approx(0.65**3, rel=1e-12)
+    gradient = constant.loglik_grad([0, t], [3, 0])[1]
+    assert [gradient["b"], gradient["d"]] == pytest.approx([-3 / 2, 3 / 1.3], rel=1e-8)
+    odds = 1.3 * mp.quad(lambda u: mp.exp(mp.cos(u) - 1 - 0.7 * u), range(0, 60, 3))
+    seasonal = solver_of("X -> 2 X; (2 + sin(t))*X | X -> ; 1.3*X")()
+    assert seasonal.pmf(t, 1, 1)[0] == pytest.approx(float(odds / (1 + odds)), rel=1e-11)
+
+
+def test_a_vast_interval_does_not_hide_a_transient_at_its_start():
+    found = solver_of("-> X; 1/cosh(t)^1.5 + 1e-30")().mean(1e18, 0)
+    assert found == pytest.approx(float(mp.beta(0.5, 0.75) / 2), rel=1e-10)

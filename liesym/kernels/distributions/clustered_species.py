@@ -16,17 +16,19 @@ from liesym.kernels.immigration.closed_arrivals import ConstantRatio, PowerRatio
 from liesym.kernels.inversion.cauchy_fft import log_coefficient_by_fft
 from liesym.kernels.inversion.panjer import compound_pmf, log_compound
 from liesym.kernels.inversion.saddle import Coefficient
-from liesym.kernels.linear_system.fundamental_matrix import transfer
 from liesym.kernels.linear_system.kendall import (
     Lineage,
     draw_descendants,
     lineage_from,
+    lineage_over,
     log_descendants,
 )
 
 # One integral is needed for every count up to the one that is asked for.
 MAX_CLUSTERED_COUNT = 2_000_000
 SMALL_COUNT = 32
+# The chance that a line survives has the rounding error of the logarithm of its mean.
+MOST_GROWTH = 1e8
 
 
 def one_line(lineage: Lineage, counts: Array) -> Array:
@@ -64,6 +66,11 @@ class ClusteredSpecies(ClusteredPart):
         return not self.has_bursts and (0, 1) not in self.system.edges
 
     def density(self, steps: Array, rates: Array, solution: Array) -> Array:
+        if (0, 2) in self.system.edges and solution[0, ..., 0, 0].max() > MOST_GROWTH:
+            raise ValueError(
+                f"The population grows by more than exp({MOST_GROWTH:.0e}), so rounding hides the "
+                "chance that an immigrant's line dies out. Ask for a shorter interval."
+            )
         terms = []
         for inflow in self.inflows:
             line, (batch,) = line_of(inflow, rates, solution), inflow.batch
@@ -112,7 +119,7 @@ class ClusteredSpecies(ClusteredPart):
         return convolve_last(newcomers, descendants)
 
     def _lineage(self, job: Job, row: Array) -> Lineage:
-        return lineage_from(transfer(self.system, job)[:, row])
+        return lineage_over(self.system, job).take(row)
 
     def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
         lineage = self._lineage(job, row)
@@ -136,7 +143,7 @@ class ClusteredSpecies(ClusteredPart):
         return result - exp_jet(clusters[:, row, 0])
 
     def sampler(self, job: Job) -> Draw:
-        lineage = lineage_from(transfer(self.system, job))
+        lineage = lineage_over(self.system, job)
         if self.shape and (order := self.shape.evaluate(job)) is not None:
             return lambda rng, row, counts: draw_descendants(
                 rng, lineage.take(row), counts[:, 0], order[0, row]

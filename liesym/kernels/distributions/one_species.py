@@ -13,7 +13,7 @@ from liesym.kernels.linear_system.kendall import (
     Lineage,
     binomial_pmf,
     draw_descendants,
-    lineage_from,
+    lineage_over,
     log_binomial_poisson,
     log_descendants,
     poisson_pmf,
@@ -89,15 +89,15 @@ class MoebiusSpecies(Part):
     """Births and deaths: a binomial number of lines survive, each of geometric size."""
 
     def pmf(self, job: Job, row: Array, initial: Array, shape: tuple[int, ...]) -> Array:
-        lineage = lineage_from(transfer(self.system, job)[:, row])
+        lineage = lineage_over(self.system, job).take(row)
         return descendants_pmf(lineage, initial[:, 0], shape[0], None)
 
     def logpmf(self, job: Job, row: Array, initial: Array, state: Array) -> Array:
-        lineage = lineage_from(transfer(self.system, job)[:, row])
+        lineage = lineage_over(self.system, job).take(row)
         return log_descendants(lineage, initial[:, 0], state[:, 0])
 
     def sampler(self, job: Job) -> Draw:
-        lineage = lineage_from(transfer(self.system, job))
+        lineage = lineage_over(self.system, job)
 
         def draw(rng: np.random.Generator, row: Array, counts: Array) -> Array:
             return draw_descendants(rng, lineage.take(row), counts[:, 0])[:, None]

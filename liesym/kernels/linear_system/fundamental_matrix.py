@@ -58,5 +58,7 @@ def _error_shares(system: LinearSystem, panels: Panels, results: Results, depth:
         error[:, inner] = log_matmul(after[:, inner + 1], error[:, inner])
         whole, error = after[0, np.searchsorted(row, row)], error[0]
     possible = system.wanted & ~(error <= LOG_ZERO / 2)
-    scale = np.where(whole > LOG_ZERO / 2, np.maximum(1, abs(whole)), 1)
+    # An entry that grows is divided by others as vast, so its logarithm cannot excuse all error.
+    is_unknown = (whole > 0) & (error - whole > -1)
+    scale = np.where((whole > LOG_ZERO / 2) & ~is_unknown, np.maximum(1, abs(whole)), 1)
     return np.where(possible, np.exp(error - whole) / scale, 0).max(axis=(1, 2))

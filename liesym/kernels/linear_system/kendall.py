@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import digamma, gammaln
 
 from liesym.kernels.core.arrays import FITS_CACHE, LARGEST_EXPONENT, Array, chunks
+from liesym.kernels.core.batch import Job
 from liesym.kernels.core.draws import draw_binomial, draw_gamma
 from liesym.kernels.core.draws import draw_poisson as draw_poisson
 from liesym.kernels.core.jets import (
@@ -21,6 +22,8 @@ from liesym.kernels.core.jets import (
     log_factorial,
     log_falling,
 )
+from liesym.kernels.linear_system.fundamental_matrix import transfer
+from liesym.kernels.linear_system.system import LinearSystem
 
 # Beyond this many standard deviations from their peak, the terms of a sum add under 1e-12 of it.
 # The margin covers narrow peaks, whose tails are Poisson's and not Gauss's.
@@ -28,6 +31,8 @@ WINDOW_DEVIATIONS = 7.5
 WINDOW_MARGIN = 9
 # Log odds past this put the peak at an end of its range. Their square still does not overflow.
 DECISIVE_ODDS = 200
+# Past this logarithm of the mean, its error is no longer small beside that of a probability.
+VAST_GROWTH = 1000
 
 
 class Lineage(NamedTuple):
@@ -49,6 +54,21 @@ def lineage_from(solution: Array) -> Lineage:
     # `grow` is raised to the power of a count, so near 1 it must not come from a difference.
     grow, stop = -log_add(one, -births), -log_add(one, births)
     return Lineage(mean - founders, deaths - founders, grow, stop)
+
+
+def lineage_over(system: LinearSystem, job: Job) -> Lineage:
+    """Over each interval of a job, for a system as in `lineage_from`."""
+    solution = transfer(system, job)
+    lineage = lineage_from(solution)
+    if (0, 2) in system.edges and (is_vast := solution[0, :, 0, 0] > VAST_GROWTH).any():
+        # The odds on dying out are the integral of the death rate over the mean. As an integral of
+        # their own, they are not the difference of two vast logarithms.
+        terms = [(0, 0, rate, -sign) for to, x, rate, sign in system.terms if (to, x) == (0, 0)]
+        terms += [(1, 0, rate, sign) for to, x, rate, sign in system.terms if (to, x) == (0, 2)]
+        odds = transfer(LinearSystem(2, terms), job.select(is_vast))[..., 1, 0]
+        lineage.survive[:, is_vast] = -log_add(np.zeros(odds.shape), odds)
+        lineage.die[:, is_vast] = -log_add(np.zeros(odds.shape), -odds)
+    return lineage
 
 
 def binomial_pmf(survive: Array, die: Array, founders: Array, size: int) -> Array:

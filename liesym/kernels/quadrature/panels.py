@@ -16,7 +16,7 @@ RULE_DEGREE = 32
 DENSE_POINTS = 16 * RULE_DEGREE + 1
 # Times closer than this share of their size may be one time, rounded in two ways.
 TIME_ROUNDING = 2e-15
-# Rates are read at least this share of a panel's width inside it, which keeps off a pole at t = 0.
+# Rates are read up to this share of a panel's width inside it, which keeps off a pole at t = 0.
 EDGE_SHARE = 1e-13
 # Closer to such a pole than this, the rates would overflow.
 NARROWEST_PANEL = 1e-270
@@ -71,7 +71,9 @@ def halves_of(panels: Panels) -> Panels:
 
 def edge_margin(edge: Array, width: Array) -> Array:
     """How far inside a panel its rates are read, to be on the right side of a jump at the edge."""
-    return np.minimum(TIME_ROUNDING * abs(edge) + EDGE_SHARE * width, width / 2)
+    # A vast panel must not hide a transient at its edge.
+    reach = np.minimum(width, 1 + abs(edge))
+    return np.minimum(TIME_ROUNDING * abs(edge) + EDGE_SHARE * reach, width / 2)
 
 
 def times_within(start: Array, end: Array, fractions: Array) -> Array:

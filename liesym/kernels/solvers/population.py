@@ -518,6 +518,11 @@ class PopulationSolver(RoutingSolver):
         return grids.reshape(len(job.t), len(starts), prod(grid))
 
     def _path_jets(self, times: ArrayLike, states: NamedCounts, wrt: tuple[str, ...]) -> Array:
+        if indirect := sorted(self._statements.quantities.keys() & (names_in(states) or ())):
+            raise ValueError(
+                f"loglik needs the count of every species, and {indirect[0]!r} is a total or an "
+                "observation. For such data, use liesym.likelihood."
+            )
         times, counts = as_path(times, states, self.species)
         starts, ends, steps = times[:-1], times[1:], len(times) - 1
         is_steady = self._is_autonomous and not self._statements.events

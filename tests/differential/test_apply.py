@@ -65,6 +65,8 @@ CASES = [
     *(("Black-Scholes", f) for f in (Max(1 - x, 0), Heaviside(x - HALF), x**3 * log(x))),
     ("Black-Scholes", sp.Min(Max(x, HALF), 2)),
     ("displaced", Max(x, 0)),
+    ("Black-Scholes", Max(x, 1 / x)),
+    ("Ornstein-Uhlenbeck", Max(2 - x**2, 0)),
     ("two assets", y * Max(x - HALF, 0)),
     *(("Hull-White", f) for f in (sp.S.One, Max(x, 0))),
     *(("Cox-Ingersoll-Ross", f) for f in (sp.S.One, x**2, exp(-x), x * exp(-x))),

@@ -128,12 +128,31 @@ class Normal:
         if (cases := self._case_by_case(when, self._indicator)) is not None:
             return cases
         level = when.gts - when.lts
-        root = self._root(level)
+        try:
+            root = self._root(level)
+        except NoFormula:
+            return (1 + self._sign_by_roots(level)) / 2
         above = sp.S.One if root is -sp.oo else Above(self.variable, root)
         slope = level.diff(self.variable)
         if not (slope.is_positive or slope.is_negative):
             raise NoFormula
         return above if slope.is_positive else 1 - above
+
+    def _sign_by_roots(self, level: sp.Expr) -> sp.Expr:
+        """The sign of a rational function of y or of exp(y), which changes at its odd roots."""
+        y, w = self.variable, sp.Dummy()
+        base = y if level.is_rational_function(y) else sp.exp(y)
+        ratio = level.subs(base, w)
+        if ratio.has(y) or not ratio.is_rational_function(w):
+            raise NoFormula
+        polynomial = sp.Poly(sp.Mul(*ratio.as_numer_denom()), w)
+        roots = sp.roots(polynomial, cubics=False, quartics=False)
+        is_known = all(root.is_real is not None for root in roots)
+        leading = sp.sign(polynomial.LC())
+        if not (is_known and leading in (1, -1) and sum(roots.values()) == polynomial.degree()):
+            raise NoFormula
+        changes = (root for root, order in roots.items() if root.is_real and order % 2)
+        return leading * sp.Mul(*(2 * self._indicator(base > root) - 1 for root in changes))
 
     def _of_a_term(self, term: sp.Expr) -> sp.Expr:
         y, m, v = self.variable, self.mean, self.variance

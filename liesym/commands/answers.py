@@ -43,8 +43,8 @@ def answer(model: NetworkModel, options: Namespace) -> None:
 
 
 def _start(model: NetworkModel) -> dict[str, int] | None:
-    """None asks a solver for the model's own start, which counts cannot state if it is random."""
-    return None if model._starts else model.initial
+    """None asks a solver for the model's own start, which may be random, or depend on t0."""
+    return None if model._starts or model._early_starts else model.initial
 
 
 def _quantities(model: NetworkModel) -> list[str]:

@@ -104,6 +104,7 @@ class Derivation:
         return self._analysed and replace(
             self._analysed,
             starts=tuple(self.model._starts.items()),
+            early_starts=tuple(self.model._early_starts.items()),
             quantities=self.model._quantities,
             events=tuple(event for event in self.model._events if event.changes),
         )

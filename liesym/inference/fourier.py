@@ -153,8 +153,8 @@ class _Recursion:
         spans = " and ".join(f"{x:.3g} values of {k}" for k, x in zip(names, widths, strict=True))
         return _TooLargeError(
             f"At these values, the hidden state at {self.chains.occasions.describe(index)} spreads "
-            f"over {spans}, which is past the limit on work. Try values that suit the data "
-            "better, or a model with fewer hidden species."
+            f"over {spans}, which is past the limit on work. If the data rule out such counts, try "
+            "values that suit them better. Otherwise use a model with fewer hidden species."
         )
 
     def start(self, layer: Array) -> _Step:

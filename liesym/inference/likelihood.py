@@ -332,7 +332,8 @@ def likelihood(
     exact = (exact,) if isinstance(exact, str) else tuple(map(str, exact))
     if exact and state is None:
         raise DataError("exact= is for panel data. Name the column of states with state=.")
-    process, roles = Process(model), Roles(time, by, snapshots, state)
+    process = Process(model, starts_early=not from_first and float(t0) < 0)
+    roles = Roles(time, by, snapshots, state)
     table = read_table(data, [*roles.columns, *process.quantities, *process.parameters])
     records = read_records(table, process, roles, from_first)
     occasions = occasions_of(records, process, None if from_first else float(t0))

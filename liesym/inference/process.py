@@ -25,7 +25,7 @@ Solver = Any
 class Process:
     """A model of counts with linear rates, its solver class, and the roles of its parameters."""
 
-    def __init__(self, model: Model | Solution) -> None:
+    def __init__(self, model: Model | Solution, starts_early: bool = False) -> None:
         if not isinstance(model, Model | Solution):
             raise ModelError(
                 f"A likelihood needs a model, and not a {type(model).__name__}. "
@@ -55,6 +55,7 @@ class Process:
         self.starts: dict[str, tuple[CountLaw, ...]] = {
             **{name: (fixed(initial.get(name, 0)),) for name in self.species},
             **model._starts,
+            **(model._early_starts if starts_early else {}),
         }
         network = model._network
         self.other_names = {*network.defaults, *network.observables} if network else set()

@@ -104,8 +104,11 @@ def _with_operators(bare: Model, network: Network) -> Model:
     model._unextended = bare
     model._events = tuple(event.mapped(in_own_symbols) for event in model._events)
     model._quantities = tuple(each.mapped(in_own_symbols) for each in model._quantities)
-    model._read_starts = tuple(
-        (name, tuple(law.mapped(in_own_symbols) for law in laws), count)
-        for name, laws, count in model._read_starts
+    model._read_starts, model._read_early_starts = (
+        tuple(
+            (name, tuple(law.mapped(in_own_symbols) for law in laws), count)
+            for name, laws, count in starts
+        )
+        for starts in (model._read_starts, model._read_early_starts)
     )
     return model

@@ -37,6 +37,10 @@ class NormalForm:
     """The rest of H: a sum of rates times ``BurstFunction``s, usually 0."""
 
 
+# A species, the laws of its start, and the entry that the reader gave it in ``initial``.
+_ReadStarts = tuple[tuple[str, tuple[CountLaw, ...], int | None], ...]
+
+
 class Model(Displayed):
     """The equation dU/dt = H(t) U, or i dU/dt = H(t) U if ``schrodinger`` is true.
 
@@ -80,8 +84,8 @@ class Model(Displayed):
     _quantities: tuple[Quantity, ...] = ()
     """The rules that add up species, and then the observations."""
     _events: tuple[Event, ...] = ()
-    _read_starts: tuple[tuple[str, tuple[CountLaw, ...], int | None], ...] = ()
-    """A species, the laws of its start, and the entry that the reader gave it in ``initial``."""
+    _read_starts: _ReadStarts = ()
+    _read_early_starts: _ReadStarts = ()
     _unextended: "Model | None" = None
     """The model of operators that ``extended`` made this one from."""
 
@@ -147,8 +151,16 @@ class Model(Displayed):
         They go before ``initial``, which holds the count that the defaults give if it is certain.
         They include the events at time 0. A count that the user puts into ``initial`` ends one.
         """
+        return self._still_as_read(self._read_starts)
+
+    @property
+    def _early_starts(self) -> dict[str, tuple[CountLaw, ...]]:
+        """The starts that differ before time 0, because its events are still to come."""
+        return self._still_as_read(self._read_early_starts)
+
+    def _still_as_read(self, starts: _ReadStarts) -> dict[str, tuple[CountLaw, ...]]:
         initial = {str(name): count for name, count in self.initial.items()}
-        return {name: laws for name, laws, read in self._read_starts if initial.get(name) == read}
+        return {name: laws for name, laws, read in starts if initial.get(name) == read}
 
     @property
     def _fractions(self) -> dict[str, float]:
@@ -175,7 +187,8 @@ class Model(Displayed):
         else:
             found = [formula for reaction in self._reactions for formula in reaction.formulas]
         laws = [law for each in self._quantities for law in each.laws]
-        laws += [law for start in self._starts.values() for law in start]
+        starts = [*self._starts.values(), *self._early_starts.values()]
+        laws += [law for start in starts for law in start]
         found += [value for law in laws for value in law.arguments]
         return found + [value for each in self._events if each.changes for value in each.formulas]
 

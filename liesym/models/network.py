@@ -148,7 +148,7 @@ def furnish(model: Model, network: Network) -> None:
     model._network = network
     model._events = tuple(events)
     model._quantities = (*filter(None, totals), *quantities)
-    model.initial, model._read_starts = {}, ()
+    model.initial, model._read_starts, model._read_early_starts = {}, (), ()
     for name in network.species:
         if written := _written_start(name, network):
             laws = after_time_zero(name, written, events)
@@ -159,6 +159,8 @@ def furnish(model: Model, network: Network) -> None:
             model.initial[name] = count
         if count is None or laws != (fixed(count),):
             model._read_starts += ((name, laws, count),)
+        if laws != (early := written or (fixed(0),)):
+            model._read_early_starts += ((name, early, count),)
     used = all_names(model._formulas())
     model.parameters = {
         name: int(value) if value.is_Integer and abs(value) <= MAX_COUNT else float(value)

@@ -92,6 +92,8 @@ class Population:
     """False with gains, catalysts or rates of either sign, which only the formulas take."""
     starts: tuple[tuple[str, tuple[CountLaw, ...]], ...] = ()
     """The species whose start is random or follows parameters, with draws that add up to it."""
+    early_starts: tuple[tuple[str, tuple[CountLaw, ...]], ...] = ()
+    """The starts that differ before time 0, because its events are still to come."""
     quantities: tuple[Quantity, ...] = ()
     """The totals and the observations."""
     events: tuple[Event, ...] = ()
@@ -221,6 +223,7 @@ class Population:
             self,
             species=names,
             starts=tuple(start for start in self.starts if start[0] in names),
+            early_starts=tuple(start for start in self.early_starts if start[0] in names),
             quantities=tuple(x for x in self.quantities if all(k in names for k, _ in x.each)),
             events=tuple(event for event in events if event.changes),
             channels=tuple(channels),

@@ -81,3 +81,25 @@ def test_a_start_that_follows_parameters_broadcasts():
     assert Solver(n=4, p=0.5).pmf(0, 2, 2)[2] == 1
     with pytest.raises(ValueError, match="between 0 and 1"):
         Solver(n=4, p=1.5).mean(1, None)
+
+
+@pytest.mark.parametrize("start", ["G = 4", "G ~ poisson(4)"])
+def test_an_event_at_time_zero_happens_once_from_an_earlier_start(start):
+    model = ls.reactions(f"G -> ; G/5\n{start}\nevery 8 from 0: G = G + 10")
+    before, after = 4 * np.exp(-0.1), 4 * np.exp(-0.2) + 10
+    for solver in ls.solve(model).compile()(), ls.direct(model, 50)():
+        assert_allclose(solver.mean([-0.5, 0], None, t0=-1).ravel(), [before, after], rtol=1e-8)
+        assert_allclose(solver.mean(0, None), 14, rtol=1e-8)
+        paths = solver.sample([0], None, size=400, rng=1, t0=-1)
+        assert paths.mean() == pytest.approx(after, abs=0.4)
+    first = stats.binom(4, before / 4) if "=" in start else stats.poisson(before)
+    expected = first.logpmf(3) + stats.binom.logpmf(2, 3, np.exp(-0.1))
+    found = ls.likelihood(model, {"t": [-0.5, 0], "G": [3, 12]}, t0=-1)({})
+    assert found == pytest.approx(expected, rel=1e-8)
+
+
+def test_an_event_at_time_zero_happens_once_after_an_infinite_past():
+    solver = solver_of("G -> G + M; 3*G | M -> ; M | G = 1 | every 1 from 0 until 0: G = G + 1")()
+    assert_allclose(solver.mean([-1, 1], None, -np.inf), [[1, 3], [2, 6 - 3 / np.e]], rtol=1e-8)
+    with pytest.raises(ValueError, match="Ask for the two apart"):
+        solver.mean(1, None, t0=[-1, 0])

@@ -95,7 +95,7 @@ def _check_vacancies(population: Population) -> None:
 def whole_numbers(population: Population) -> tuple[str, ...]:
     """The parameters that are counts, and so have no derivative."""
     laws = [batch.law for channel in population.channels for batch in channel.batches]
-    laws += [law for _, start in population.starts for law in start]
+    laws += [law for _, start in population.starts + population.early_starts for law in start]
     laws += [law for quantity in population.quantities for law in quantity.laws]
     laws += [law for event in population.events for x in event.changes for law in x.added]
     counts = [law.arguments[0] for law in laws if ARGUMENTS[law.name][0] == "count"]

@@ -80,7 +80,10 @@ def _plan(derivation: Derivation) -> Plan:
         shape = box_of(model.species, truncate)
         plan = master_plan(model, reactions, shape)
     else:
-        plan = "its rates are not linear in the counts; use liesym.direct(model, max_count)"
+        plan = (
+            "its rates are not linear in the counts, or fill a number of places that is not fixed; "
+            "use liesym.direct(model, max_count)"
+        )
     if isinstance(plan, Plan):
         return plan
     rates, product = Rates(), derivation.product

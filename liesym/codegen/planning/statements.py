@@ -17,9 +17,14 @@ from liesym.population.record import Population
 def statements_of(model: Model, batches: Iterable[CountLaw] = ()) -> Call:
     """The solver's ``_statements``. Its table of laws also holds those of ``batches``."""
     events = tuple(event for event in model._events if event.changes)
-    starts = tuple(model._starts.items())
     stated = Population(
-        model.time, model.species, (), starts=starts, quantities=model._quantities, events=events
+        model.time,
+        model.species,
+        (),
+        starts=tuple(model._starts.items()),
+        early_starts=tuple(model._early_starts.items()),
+        quantities=model._quantities,
+        events=events,
     )
     return population_statements(stated, batches, with_slopes=False)
 
@@ -30,7 +35,8 @@ def population_statements(
     """The same from the record of a population, and with the derivatives of all its numbers."""
     events, starts, quantities = population.events, dict(population.starts), population.quantities
     changes = [change for event in events for change in event.changes]
-    laws = [*batches, *(law for start in starts.values() for law in start)]
+    early_starts = dict(population.early_starts)
+    laws = [*batches, *(law for x in (*starts.values(), *early_starts.values()) for law in x)]
     laws += [law for quantity in quantities for law in quantity.laws]
     laws += [law for change in changes for law in (_kept(change), *change.added)]
     # A solver reads a whole number from its text.
@@ -42,6 +48,7 @@ def population_statements(
         "schedules": times
         and Function("_schedules", "values", "Each first time, period and end.", times),
         "starts": {name: _texts(start) for name, start in starts.items()},
+        "early_starts": {name: _texts(start) for name, start in early_starts.items()},
         "quantities": {quantity.name: _quantity(quantity) for quantity in quantities},
         "events": tuple(map(_event, events)),
         "slopes": slopes and Function("_law_slopes", "t, values", "Their derivatives.", slopes),

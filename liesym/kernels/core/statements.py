@@ -76,6 +76,8 @@ class Statements(NamedTuple):
     schedules: Formulas = lambda values: {}
     # The draws that add up to a count at the start.
     starts: Mapping[str, tuple[str, ...]] = {}
+    # Those that differ before time 0, because its events are still to come.
+    early_starts: Mapping[str, tuple[str, ...]] = {}
     quantities: Mapping[str, Quantity] = {}
     # Events at one time happen in this order.
     events: tuple[Event, ...] = ()
@@ -191,7 +193,16 @@ class Statements(NamedTuple):
             counts[..., self.species.index(name)] = new
         return counts
 
-    @property
-    def starting(self) -> list[Change]:
+    def starts_at(self, t0: Array) -> Mapping[str, tuple[str, ...]]:
+        if not (self.early_starts and (t0 < 0).any()):
+            return self.starts
+        if (t0 >= 0).any():
+            raise ValueError(
+                "An event at time 0 changes the model's own start, so that start differs for a t0 "
+                "below 0 and for one from 0 on. Ask for the two apart, or give `initial`."
+            )
+        return {**self.starts, **self.early_starts}
+
+    def starting(self, t0: Array) -> list[Change]:
         """The random starts, as an event that sets their counts."""
-        return [Change(name, "0", laws) for name, laws in self.starts.items()]
+        return [Change(name, "0", laws) for name, laws in self.starts_at(t0).items()]

@@ -74,19 +74,19 @@ class BoxSolver(BaseSolver):
         state[places] = columns
         return state
 
-    def _counts(self, initial: NamedCounts | None) -> list[Array]:
+    def _counts(self, initial: NamedCounts | None, t0: Array) -> list[Array]:
         """The counts at the start, which are 0 where the model draws them."""
         if initial is None:
-            initial = {**self._initial, **dict.fromkeys(self._statements.starts, 0)}
+            initial = {**self._initial, **dict.fromkeys(self._statements.starts_at(t0), 0)}
         return by_species(initial, self.species, "initial", complete=False)
 
     def _start(self, one: Job, initial: NamedCounts | None) -> Array:
-        counts = self._counts(initial)
+        counts = self._counts(initial, one.t0[0])
         if any(count.ndim for count in counts):
             raise ValueError("Direct integration takes one initial state at a time.")
         place = self._corner(tuple(int(count) + 1 for count in counts))[-1:]
         state = self._placed(place, np.ones((1, 1)))
-        starting = self._statements.starting if initial is None else []
+        starting = self._statements.starting(one.t0[0]) if initial is None else []
         return after_changes(self._chain, self._statements, one, one.t0[0], starting, state)
 
     def _from_start(self, job: Job, initial: NamedCounts | None) -> Array:

@@ -9,6 +9,7 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.validation import (
     NamedCounts,
     QuantityNames,
+    as_numbers,
     as_path,
     as_times,
     as_vector,
@@ -328,7 +329,8 @@ class DirectSolver(BoxSolver):
         (5, 3, 2)
         """
         times, size = as_times(np.atleast_1d(times)), one_count(size, "size")
-        rng, statements, first = np.random.default_rng(rng), self._statements, self._counts(initial)
+        rng, statements = np.random.default_rng(rng), self._statements
+        first = self._counts(initial, as_numbers(t0, "t0"))
         if np.ndim(t0) or any(count.shape not in ((), (size,)) for count in first):
             raise ValueError("sample takes one t0, and one initial count or one for each path.")
         quantities = [statements.quantity(name) for name in statements.chosen(species)]
@@ -339,7 +341,7 @@ class DirectSolver(BoxSolver):
             step = one_row_of(job, row)
             if row % len(times) == 0:
                 counts = np.stack([np.broadcast_to(count, size) for count in first], axis=1)
-                starting = statements.starting if initial is None else []
+                starting = statements.starting(step.t0[0]) if initial is None else []
                 counts = statements.draw_changes(rng, starting, counts, step.t0[0], step.values)
             counts = simulated_step(self._chain, statements, step, rng, counts)
             for index, quantity in enumerate(quantities):

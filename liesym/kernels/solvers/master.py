@@ -141,7 +141,7 @@ def checked_weights(
         named = dict(zip(statements.species, counts[state].tolist(), strict=True))
         raise ValueError(
             f"{job.model.names[reaction]} is negative or not finite at the counts {named}, which "
-            "can be reached. Make it zero there, as with max(0, ...)."
+            "can be reached at some time. Make it zero there, as with max(0, ...)."
         )
     return weights
 

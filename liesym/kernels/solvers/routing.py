@@ -121,7 +121,7 @@ class RoutingSolver(BaseSolver):
         """The certain count of each species, and the random starts."""
         given, starts = self._initial if initial is None else initial, []
         counts = by_species(given, self.species, "initial", complete=False)
-        for name, texts in self._statements.starts.items() if initial is None else ():
+        for name, texts in self._statements.starts_at(job.t0).items() if initial is None else ():
             kind, total = self.species.index(name), np.zeros(len(job.t))
             for text in texts:
                 if law_name(text) == "fixed":

@@ -15,6 +15,8 @@ from timing import median_time, ms, print_machine, print_table
 import liesym as ls
 
 ATOL = 1e-11
+# Each call is repeated for this long, to outlast the bursts of other load on a shared machine.
+SECONDS = 4
 
 
 def master_marginal(transitions, start, shape, t, method):
@@ -153,13 +155,13 @@ WORKLOADS = [
 
 
 def timed(workload, Solver, scale, atol):
-    return median_time(lambda k: workload.ask(Solver(x=1 + 1e-6 * k), scale, atol))
+    return median_time(lambda k: workload.ask(Solver(x=1 + 1e-6 * k), scale, atol), SECONDS)
 
 
 def baseline_time(workload, method, expected):
     results = []
     seconds = median_time(
-        lambda k: results.append(workload.baseline(1 + 1e-9 * k, method)), fewest=1
+        lambda k: results.append(workload.baseline(1 + 1e-9 * k, method)), SECONDS, fewest=1
     )
     np.testing.assert_allclose(results[0], expected, atol=workload.agreement)
     return seconds

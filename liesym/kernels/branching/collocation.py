@@ -24,10 +24,9 @@ class Green:
         self.free = inverse.sum(axis=2)
         self.forced = (rule.running.T @ inverse).reshape(panels, nodes * size, -1)
         # From the first start and each panel's own gain, to the start of each panel, and on.
-        carried = np.zeros((panels, size, panels * size), inverse.dtype)
-        for panel in range(panels):
-            carried[panel] = self.free[panel - 1, -size:] @ carried[panel - 1]
-            carried[panel, :, panel * size : (panel + 1) * size] = np.eye(size)
+        carried = np.eye(panels * size, dtype=inverse.dtype).reshape(panels, size, -1)
+        for panel in range(1, panels):
+            carried[panel] += self.free[panel - 1, -size:] @ carried[panel - 1]
         self.carried = (self.free @ carried).reshape(-1, panels * size)
 
     def solve(

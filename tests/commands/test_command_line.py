@@ -70,6 +70,7 @@ def test_the_commands_in_the_manual_run_and_print_what_it_shows(liesym):
 
 
 @pytest.mark.parametrize("name", example_names())
+@pytest.mark.slow
 def test_every_example_is_listed_derived_and_run(name, liesym):
     assert name in liesym("examples").out
     assert {"Coefficients", "Characteristics"} & set(liesym(f"derive {name}").out.splitlines())

@@ -81,6 +81,7 @@ def test_a_triangular_matrix_with_two_clocks_has_linear_equations(upper, leaks):
 
 
 @pytest.mark.parametrize("grave", ["", "D"])
+@pytest.mark.slow
 def test_age_classes_with_seasonal_deaths(grave):
     lines = [f"X{i} -> X{i + 1}; k{i}*X{i}\nX{i} -> {grave}; m{i}*f(t)*X{i}" for i in range(4)]
     solution = ls.solve(ls.reactions("\n".join(["-> X0; b(t)", *lines])))
@@ -112,12 +113,14 @@ def test_compartments_with_a_symbol_for_every_rate(size):
         ("-> X; a(t)\n-> Y; 1 + b(t)*X^2", 3, 86),
     ],
 )
+@pytest.mark.slow
 def test_truncated_nonlinear_rates(text, top, dimension):
     solution = ls.solve(ls.reactions(text), truncate=top)
     assert solution.algebra.dimension == dimension and is_linear(solution)
     assert max(solution.verify().errors.values()) < 1e-7
 
 
+@pytest.mark.slow
 def test_a_large_algebra_is_verified_and_its_document_shortened():
     size = 13
     Q = sp.Matrix(size, size, lambda i, j: f * int(i == j + 1) + min(j, 3) * int(j == i + 1))

@@ -6,6 +6,7 @@ import sympy as sp
 from generating.reference import MasterEquation, number, t
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import with_slow
 from scipy.integrate import solve_ivp
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
@@ -135,7 +136,7 @@ def check(reactions, solution=None, checks=(check_pgf, check_moments)):
         each(solution, initial, reference)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", with_slow(MODELS, "cycle", "reversible", "ramp"))
 def test_models(name):
     check(MODELS[name])
 

@@ -216,11 +216,13 @@ def test_no_display_or_check_waits_on_a_closure(monkeypatch):
         assert max(check_characteristics(solution._derivation).values()) < 1e-8
 
 
+@pytest.mark.slow
 def test_many_age_classes_close_as_one_factor():
     steps = (f"X{i} -> X{i + 1}; k{i}*X{i}\nX{i} -> X{i} + X0; b{i}*X{i}" for i in range(30))
     assert solved("\n".join(steps)).forms == ["closed"]
 
 
+@pytest.mark.slow
 def test_each_layer_is_shown_with_its_algebra():
     assert "sl(2)" in repr(solved(CLONES))
     text = repr(solved(TELEGRAPH))

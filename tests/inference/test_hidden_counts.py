@@ -209,6 +209,7 @@ def test_two_hidden_species_with_counts_in_the_tens():
     assert_gradient(likelihood, values)
 
 
+@pytest.mark.slow
 def test_a_hidden_gene_behind_exact_counts():
     text = "Off -> On; a*Off; On -> Off; b*On; On -> On + M; k*On; M -> ; M; Off = 1"
     values, counts = {"a": 0.4, "b": 0.7, "k": 20}, [0, 11, 16, 5]

@@ -109,6 +109,7 @@ def test_closed_forms_solve_the_equations(name, start):
         lambda b, d: (b - (a + d) * g1 + c * g2, a * g1 - (c + d) * g2),
     ],
 )
+@pytest.mark.slow
 def test_quadratures_solve_the_equations(rates):
     found = integrated(*rates(b(t), d(t)))
     assert set(found.forms) == {"quadrature"}

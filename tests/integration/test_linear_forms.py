@@ -163,6 +163,7 @@ def test_the_derivative_of_an_arbitrary_function_may_drive():
     assert "quadrature" in quantum(p**2 + sp.sqrt(t) * x**2 + f(t).diff(t) * p).forms
 
 
+@pytest.mark.slow
 def test_results_hold_no_exponential_of_a_constant_logarithm():
     i = sp.I * w / 2
     atom = sp.Matrix([[0, i, -i, v], [i, -v / 2, 0, -i], [-i, 0, -v / 2, i], [0, -i, i, -v]])

@@ -124,6 +124,7 @@ def test_a_damped_atom_verifies():
     assert max(ls.solve(bloch, t).verify().errors.values()) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_damped_driven_oscillator_verifies():
     H = exp(-c * t) * p**2 / (2 * m) + exp(c * t) * (m * omega**2 * x**2 / 2 - cos(sigma * t) * x)
     solution = ls.solve(H, t, relations=CANONICAL, schrodinger=True)

@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import with_slow
 from sympy.core.function import AppliedUndef
 from sympy.physics.quantum.pauli import SigmaX, SigmaZ
 
@@ -110,7 +111,7 @@ def shown_in_full(name):
     return shown, in_full
 
 
-@pytest.mark.parametrize("name", [*MODELS, *OTHERS])
+@pytest.mark.parametrize("name", with_slow([*MODELS, *OTHERS], "queue", "dosing", "outbreak"))
 def test_what_is_shown_is_what_was_derived(name):
     solution = solved(name)
     derivation = solution._derivation

@@ -93,6 +93,7 @@ def test_coupled_spins_in_the_order_of_their_names():
     check(quantum(H)(), lambda u: np.cos(u) * kron(ONE, X) + kron(Z, Z) + u * kron(Y, ONE), 0, 3)
 
 
+@pytest.mark.slow
 def test_an_ising_chain_too_large_to_compose():
     H = sum(SigmaZ(i) * SigmaZ(i + 1) for i in range(1, 5)) + sp.sin(t) * sum(
         SigmaX(i) for i in range(1, 6)

@@ -88,3 +88,8 @@ def test_truncation_makes_growing_nonlinear_rates_exact():
     assert_allclose(
         periodic.coefficients(np.pi), periodic.coefficients(2 * np.pi, np.pi), atol=1e-10
     )
+
+
+def test_sampling_from_an_infinite_past_says_what_to_do_instead():
+    with pytest.raises(ValueError, match="start long before t"):
+        ls.direct(ls.reactions("X -> ; X"), 5)().sample([1], 2, t0=-np.inf)

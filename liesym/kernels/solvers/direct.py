@@ -9,7 +9,6 @@ from liesym.kernels.core.arrays import Array
 from liesym.kernels.core.validation import (
     NamedCounts,
     QuantityNames,
-    as_numbers,
     as_path,
     as_times,
     as_vector,
@@ -330,11 +329,13 @@ class DirectSolver(BoxSolver):
         """
         times, size = as_times(np.atleast_1d(times)), one_count(size, "size")
         rng, statements = np.random.default_rng(rng), self._statements
-        first = self._counts(initial, as_numbers(t0, "t0"))
-        if np.ndim(t0) or any(count.shape not in ((), (size,)) for count in first):
-            raise ValueError("sample takes one t0, and one initial count or one for each path.")
+        if np.ndim(t0):
+            raise ValueError("sample takes one t0.")
         quantities = [statements.quantity(name) for name in statements.chosen(species)]
         job, shape = self._forward_job(times, np.append(t0, times[:-1]), per_path=True)
+        first = self._counts(initial, job.t0[:1])
+        if any(count.shape not in ((), (size,)) for count in first):
+            raise ValueError("sample takes one initial count, or one for each path.")
         check_grid(*shape, size, len(quantities))
         paths = np.empty((len(job.t), size, len(quantities)), np.int64)
         for row in range(len(job.t) if size else 0):

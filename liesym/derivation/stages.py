@@ -1,6 +1,5 @@
 """The stages of one derivation, each computed on first use and then kept."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -101,13 +100,7 @@ class Derivation:
     def linear(self) -> Population | None:
         """The population, if rates are linear in the counts that change, Markov or not."""
         # A user may replace a random start by a count in model.initial at any time.
-        return self._analysed and replace(
-            self._analysed,
-            starts=tuple(self.model._starts.items()),
-            early_starts=tuple(self.model._early_starts.items()),
-            quantities=self.model._quantities,
-            events=tuple(event for event in self.model._events if event.changes),
-        )
+        return self._analysed and self._analysed.with_statements_of(self.model)
 
     @property
     def population(self) -> Population | None:

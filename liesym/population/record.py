@@ -13,6 +13,7 @@ from sympy.utilities.iterables import connected_components, strongly_connected_c
 
 from liesym.models.events import Change, Event
 from liesym.models.laws import CountLaw
+from liesym.models.model import Model
 from liesym.models.quantities import Quantity
 
 
@@ -112,6 +113,16 @@ class Population:
             channels=tuple(channel.mapped(change) for channel in self.channels),
             vacancies=tuple(Vacancy(change(x.capacity), x.weights) for x in self.vacancies),
             gains=tuple((source, change(rate)) for source, rate in self.gains),
+        )
+
+    def with_statements_of(self, model: Model) -> "Population":
+        """The same population, with what the model says beside its reactions."""
+        return replace(
+            self,
+            starts=tuple(model._starts.items()),
+            early_starts=tuple(model._early_starts.items()),
+            quantities=model._quantities,
+            events=tuple(event for event in model._events if event.changes),
         )
 
     @property

@@ -16,16 +16,7 @@ from liesym.population.record import Population
 
 def statements_of(model: Model, batches: Iterable[CountLaw] = ()) -> Call:
     """The solver's ``_statements``. Its table of laws also holds those of ``batches``."""
-    events = tuple(event for event in model._events if event.changes)
-    stated = Population(
-        model.time,
-        model.species,
-        (),
-        starts=tuple(model._starts.items()),
-        early_starts=tuple(model._early_starts.items()),
-        quantities=model._quantities,
-        events=events,
-    )
+    stated = Population(model.time, model.species, ()).with_statements_of(model)
     return population_statements(stated, batches, with_slopes=False)
 
 

@@ -19,6 +19,7 @@ from liesym.kernels.branching.series import (
     overlap,
     series_product,
     series_products,
+    skewed_table,
     term_work,
     thinned,
     unit_series,
@@ -192,11 +193,9 @@ def _exponential(exponent: Array, constant: Array, extent: Box) -> Array:
     if len(rows) == 1:
         return rows.reshape(extent)
     weighted = (np.arange(len(clusters))[:, None] * clusters)[::-1].copy()
-    # Read with rows one shorter, the antidiagonals of its left part become columns.
-    skewed = np.zeros((width, length + width))
-    columns = skewed.ravel()[:-width].reshape(width, -1)[:, :length]
+    pairs, columns = skewed_table((width, length))
     for n in range(1, len(rows)):
         reach = min(n, len(weighted) - 1)
-        np.matmul(weighted[-1 - reach : -1].T, rows[n - reach : n], out=skewed[:, :length])
-        rows[n] = columns.sum(axis=0) / n
+        np.matmul(weighted[-1 - reach : -1].T, rows[n - reach : n], out=pairs)
+        rows[n] = columns[:, :length].sum(axis=0) / n
     return rows.reshape(extent)

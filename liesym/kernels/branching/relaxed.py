@@ -8,7 +8,7 @@ from string import ascii_letters
 
 import numpy as np
 
-from liesym.kernels.branching.series import Box, overlap, term_work
+from liesym.kernels.branching.series import Box, overlap, skewed_table, term_work
 from liesym.kernels.core.arrays import Array
 
 # On one axis, terms are gathered in runs of this length. Longer runs suit the product of matrices,
@@ -35,9 +35,9 @@ class RelaxedProduct:
         # The finished runs [node, run, term], those of the second series in reverse order.
         shape, dtype = (nodes, len(second) // RUN, RUN), np.result_type(first, second)
         self.first_runs, self.second_runs = np.zeros((2, *shape), dtype)
-        self.pairs = np.zeros((nodes, RUN, 2 * RUN + 1), dtype)
+        self.pairs, self.columns = skewed_table((nodes, RUN, RUN), dtype)
         # What pairs of finished runs give to the current run, and to the one after it.
-        self.current, self.ahead = 1, np.zeros((2 * RUN, nodes), dtype)
+        self.current, self.ahead = 1, np.zeros((2 * RUN - 1, nodes), dtype)
 
     def term(self, state: Box) -> Array:
         """One term at each node, past the origin. The terms below that state must be final."""
@@ -66,10 +66,7 @@ class RelaxedProduct:
         self.first_runs[:, done - 1] = self.first[finished].T
         self.second_runs[:, -done] = self.second[finished].T
         earlier = self.first_runs[:, :done].swapaxes(1, 2)
-        np.matmul(earlier, self.second_runs[:, -done:], out=self.pairs[..., :RUN])
-        # Read with rows one shorter, the antidiagonals become columns.
-        nodes = len(self.pairs)
-        columns = self.pairs.reshape(nodes, -1)[:, :-RUN].reshape(nodes, RUN, -1)
-        sums = (np.ones(RUN) @ columns).T.copy()
-        sums[:RUN] += self.ahead[RUN:]
+        np.matmul(earlier, self.second_runs[:, -done:], out=self.pairs)
+        sums = (np.ones(RUN) @ self.columns).T.copy()
+        sums[: RUN - 1] += self.ahead[RUN:]
         self.ahead = sums

@@ -63,6 +63,15 @@ def overlap(first: Array, second: Array, state: Box) -> tuple[Array, Array, Box]
     return first[tuple(ahead)], second[tuple(behind)], tuple(lows)
 
 
+def skewed_table(shape: Box, dtype: np.dtype | type = float) -> tuple[Array, Array]:
+    """A table of pairs [..., i, j] to fill, and a view of it whose columns are i + j."""
+    *leading, rows, length = shape
+    padded = np.zeros((*leading, rows, length + rows), dtype)
+    # Read with rows one shorter, the antidiagonals of its left part become columns.
+    columns = padded.reshape(*leading, -1)[..., :-rows].reshape(*leading, rows, -1)
+    return padded[..., :length], columns
+
+
 def later_states(extent: Box) -> Iterator[Box]:
     """The states after the origin, each after all that are below it."""
     states = product(*map(range, extent))
